@@ -1,0 +1,44 @@
+import { isIPv6 } from 'node:net'
+import { invalid } from '../errors.js'
+import { credentialsOf, isHttp, originOf, withBrackets, withoutBrackets } from '../transport/origin.js'
+import type { Credentials, Origin } from '../transport/origin.js'
+import { oneOf } from '../util/checks.js'
+
+export interface Location {
+  origin: Origin
+  path: string
+  credentials?: Credentials | undefined
+}
+
+export function readUrl(value: unknown, name: string): Location {
+  // URL would drop a line break or a tab in silence.
+  const text = typeof value === 'string' || value instanceof URL ? String(value).trim() : ''
+  const url = /\p{Cc}/u.test(text) ? null : URL.parse(text)
+  if (!url || !isHttp(url) || url.port === '0') {
+    throw invalid(`${name} must be a URL with the scheme http or https, a valid host and a valid port`)
+  }
+  return { origin: originOf(url), path: url.pathname + url.search, credentials: credentialsOf(url) }
+}
+
+export function readOrigin(value: unknown): Location {
+  const location = readUrl(value, 'origin')
+  if (location.path !== '/') throw invalid('origin must have no path or query; give those to each request')
+  return location
+}
+
+export function readHostAndPort(
+  host: unknown,
+  port: unknown,
+  scheme: unknown = port === 443 ? 'https' : 'http',
+): Location {
+  const name = typeof host === 'string' ? withoutBrackets(host) : ''
+  const plausible = isIPv6(name) || /^[\p{L}\p{M}\p{N}._-]+$/u.test(name)
+  if (!plausible || !URL.canParse(`http://${withBrackets(name)}`)) {
+    throw invalid('host must be a host name or an IP address, with no scheme, port or path')
+  }
+  if (typeof port !== 'number' || !Number.isInteger(port) || port < 1 || port > 65535) {
+    throw invalid('port must be a whole number from 1 to 65535')
+  }
+  oneOf('http', 'https')(scheme, 'scheme')
+  return readOrigin(`${scheme as string}://${withBrackets(name)}:${port}`)
+}

@@ -1,0 +1,67 @@
+import type { IncomingHttpHeaders } from 'node:http'
+
+export type ErrorCode =
+  | 'invalid_argument'
+  | 'connect_failed'
+  | 'timeout'
+  | 'idle_timeout'
+  | 'pool_timeout'
+  | 'http_status'
+  | 'content_type'
+  | 'redirect'
+  | 'too_large'
+  | 'dropped'
+  | 'protocol'
+  | 'invalid_data'
+  | 'checkpoint'
+  | 'retries_exhausted'
+  | 'aborted'
+  | 'closed'
+
+interface ErrorDetails {
+  cause?: unknown
+  statusCode?: number
+  headers?: IncomingHttpHeaders
+  body?: Buffer
+}
+
+/** Every failure of the library. Branch on `code`; the message is for people. */
+export class ShotgunError extends Error {
+  override readonly name = 'ShotgunError'
+  readonly code: ErrorCode
+  /** The status of the response that was refused. */
+  declare readonly statusCode?: number
+  declare readonly headers?: IncomingHttpHeaders
+  /** The first 64 KiB of the response that was refused. */
+  declare readonly body?: Buffer
+
+  constructor(code: ErrorCode, message: string, { cause, statusCode, headers, body }: ErrorDetails = {}) {
+    super(message, cause === undefined ? undefined : { cause })
+    this.code = code
+    if (statusCode !== undefined) this.statusCode = statusCode
+    // Not enumerable, so that logging an error does not log a cookie or an echoed token.
+    if (headers) Object.defineProperties(this, { headers: { value: headers }, body: { value: body } })
+  }
+}
+
+export function invalid(message: string): ShotgunError {
+  return new ShotgunError('invalid_argument', message)
+}
+
+export function closedError(): ShotgunError {
+  return new ShotgunError('closed', 'The connection was closed; open a new one')
+}
+
+export function toError(thrown: unknown): Error {
+  return thrown instanceof Error ? thrown : new Error(String(thrown), { cause: thrown })
+}
+
+export function messageOf(thrown: unknown): string {
+  // A host with several addresses fails with an AggregateError that has no message of its own.
+  return thrown instanceof AggregateError ? thrown.errors.map(messageOf).join('; ') : toError(thrown).message.trim()
+}
+
+/** For a failure that has no caller left to tell. */
+export function warn(what: string, thrown: unknown): void {
+  process.emitWarning(`${what}: ${messageOf(thrown)}`, 'ShotgunWarning')
+}

@@ -1,0 +1,64 @@
+import { closedError, ShotgunError } from '../errors.js'
+import { onAbort } from '../util/async.js'
+import type { Task } from '../util/lifetime.js'
+import { startTimer, type Timer } from '../util/timers.js'
+import type { Context } from './context.js'
+import { DEFAULT_TIMEOUT, type HeadOptions } from './request.js'
+import type { Outcome } from './response.js'
+
+/** A promise that also ends on its timeout, its signal or the connection's close, and then cleans up, once. */
+export class Call<T> implements Task, Outcome<T> {
+  readonly promise: Promise<T>
+  settled = false
+  readonly #context: Context
+  readonly #cleanUp: (failed: boolean) => void
+  readonly #unwatch: () => void
+  readonly #timer: Timer
+  #resolve!: (value: T) => void
+  #reject!: (error: Error) => void
+
+  /** `describe` names the call in the message of a timeout. */
+  constructor(context: Context, options: HeadOptions, describe: () => string, cleanUp: (failed: boolean) => void) {
+    context.lifetime.admit(options.signal)
+    const timeout = options.timeout ?? context.timeout ?? DEFAULT_TIMEOUT
+    this.promise = new Promise((resolve, reject) => {
+      this.#resolve = resolve
+      this.#reject = reject
+    })
+    this.#context = context
+    this.#cleanUp = cleanUp
+    this.#unwatch = onAbort(options.signal, (error) => this.reject(error))
+    this.#timer = startTimer(timeout, () => this.reject(timeoutError(describe(), timeout)))
+    context.lifetime.add(this)
+  }
+
+  resolve(value: T): void {
+    if (this.#settle(false)) this.#resolve(value)
+  }
+
+  reject(error: Error): void {
+    if (this.#settle(true)) this.#reject(error)
+  }
+
+  close(): void {
+    this.reject(closedError())
+  }
+
+  stopClock(): void {
+    clearTimeout(this.#timer)
+  }
+
+  #settle(failed: boolean): boolean {
+    if (this.settled) return false
+    this.settled = true
+    this.stopClock()
+    this.#unwatch()
+    this.#cleanUp(failed)
+    this.#context.lifetime.delete(this)
+    return true
+  }
+}
+
+export function timeoutError(what: string, timeout: number): ShotgunError {
+  return new ShotgunError('timeout', `${what} timed out after ${timeout} ms; raise timeout to wait longer`)
+}

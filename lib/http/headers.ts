@@ -1,0 +1,123 @@
+import { invalid } from '../errors.js'
+import type { HeaderMap, ResponseHeaders } from '../transport/link.js'
+import { basicAuthorization, type Credentials } from '../transport/origin.js'
+import { aString, checkOptions, isRecord, must, type Check } from '../util/checks.js'
+
+type HeaderValue = string | number | readonly string[] | undefined
+
+/** An object, a list of pairs or a `Headers`. A header that is `undefined` is left out. */
+export type RequestHeaders = Readonly<Record<string, HeaderValue>> | Iterable<readonly HeaderValue[]>
+
+export type EditableHeaders = Map<string, readonly [name: string, value: string]>
+
+export const LAST_EVENT_ID = 'last-event-id'
+
+const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/
+const FIELD_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/
+/** The transport frames each message itself. */
+const FRAMING = new Set(['transfer-encoding', 'keep-alive', 'upgrade'])
+const DESCRIBES_BODY = /^(content-(length|type|encoding|language|location)|expect)$/
+const CREDENTIAL = /auth|cookie|api-?key|token|secret|password|credential|signature/
+
+export function isToken(value: unknown): value is string {
+  return typeof value === 'string' && TOKEN.test(value)
+}
+
+export function isFieldValue(value: string): boolean {
+  return FIELD_VALUE.test(value)
+}
+
+export const aToken = must('a word without spaces or separators', isToken)
+
+const aUsername = must('a string without a colon', (value) => typeof value === 'string' && !value.includes(':'))
+
+export const aBasicAuth: Check = (value, name) => {
+  checkOptions(value, { username: aUsername, password: aString }, name)
+  aUsername((value as Credentials).username, `${name}.username`)
+  aString((value as Credentials).password, `${name}.password`)
+}
+
+export function setHeader(headers: EditableHeaders, name: string, value: string): void {
+  headers.set(name.toLowerCase(), [name, value])
+}
+
+/** Node writes a header's characters as single bytes, so UTF-8 has to be spelled out. */
+export function utf8Field(text: string): string {
+  return trimField(Buffer.from(text).toString('latin1'))
+}
+
+export function textOfField(field: string): string {
+  return Buffer.from(field, 'latin1').toString()
+}
+
+/** `base`, overridden by what one set of options says. */
+export function mergeHeaders(
+  base: HeaderMap,
+  { headers, basicAuth }: { headers?: RequestHeaders; basicAuth?: Credentials },
+): EditableHeaders {
+  const merged = new Map(base)
+  if (headers !== undefined) for (const [key, header] of readHeaders(headers)) merged.set(key, header)
+  if (basicAuth) setHeader(merged, 'Authorization', basicAuthorization(basicAuth))
+  return merged
+}
+
+export function withoutBodyHeaders(headers: HeaderMap): EditableHeaders {
+  return new Map([...headers].filter(([key]) => !DESCRIBES_BODY.test(key)))
+}
+
+export function withoutCredentials(headers: HeaderMap): EditableHeaders {
+  return new Map([...headers].filter(([key]) => !CREDENTIAL.test(key)))
+}
+
+/** For a notice, which may well end up in a log. */
+export function safeToLog(headers: ResponseHeaders): ResponseHeaders {
+  return Object.fromEntries(Object.entries(headers).filter(([key]) => !CREDENTIAL.test(key)))
+}
+
+function readHeaders(given: unknown): HeaderMap {
+  const headers: EditableHeaders = new Map()
+  for (const pair of pairsOf(given)) {
+    if (!Array.isArray(pair) || pair.length !== 2) throw invalid('Each of headers must be a [name, value] pair')
+    const [name, values] = pair as unknown[]
+    // Up to the first separator only: a whole "Name: secret" line may have been given as the name.
+    if (!isToken(name)) throw invalid(`The header name ${JSON.stringify(String(name).split(':')[0])} is not valid`)
+    const key = name.toLowerCase()
+    if (values === undefined || FRAMING.has(key)) continue
+    for (const value of [values].flat()) {
+      const field = readField(name, key, value)
+      const earlier = headers.get(key)
+      headers.set(key, earlier ? [earlier[0], earlier[1] + (key === 'cookie' ? '; ' : ', ') + field] : [name, field])
+    }
+  }
+  return headers
+}
+
+function pairsOf(headers: unknown): Iterable<unknown> {
+  if (typeof headers === 'object' && headers && Symbol.iterator in headers) return headers as Iterable<unknown>
+  if (isRecord(headers)) return Object.entries(headers)
+  throw invalid('headers must be an object, a list of pairs or a Headers')
+}
+
+function readField(name: string, key: string, value: unknown): string {
+  if (typeof value !== 'string' && typeof value !== 'number') throw invalid(`The header ${name} must be a string`)
+  const field = key === LAST_EVENT_ID ? utf8Field(String(value)) : trimField(String(value))
+  if (!isFieldValue(field)) {
+    throw invalid(`The header ${name} holds a control character or one beyond Latin-1; encode the value first`)
+  }
+  const malformed =
+    (key === 'content-length' && !/^\d+$/.test(field)) ||
+    (key === 'host' && !/^[\w.:[\]%~-]+$/.test(field)) ||
+    (key === 'connection' && !field.split(',').every((token) => isToken(token.trim())))
+  if (malformed) throw invalid(`The header ${name} is not valid`)
+  return field
+}
+
+/** Unlike `trim()`, this spares a line break, which is an error, and 0xA0, which may be part of a character. */
+function trimField(field: string): string {
+  const isBlank = (index: number): boolean => field[index] === ' ' || field[index] === '\t'
+  let start = 0
+  let end = field.length
+  while (isBlank(start)) start++
+  while (end > start && isBlank(end - 1)) end--
+  return field.slice(start, end)
+}

@@ -1,0 +1,37 @@
+import { ShotgunError } from '../errors.js'
+import { isHttp, originOf } from '../transport/origin.js'
+import { StreamedBody } from './body.js'
+import { setHeader, textOfField, withoutBodyHeaders, withoutCredentials } from './headers.js'
+import { describeRequest, urlOf, type Request } from './request.js'
+
+const REDIRECTS = new Set([301, 302, 303, 307, 308])
+
+export function isRedirect(statusCode: number): boolean {
+  return REDIRECTS.has(statusCode)
+}
+
+export function redirectError(request: Request, statusCode: number, problem: string): ShotgunError {
+  return new ShotgunError('redirect', `${describeRequest(request)} was redirected ${problem}`, { statusCode })
+}
+
+/** The request that follows a redirect, by the rules of the Fetch standard, or why there can be none. */
+export function redirect(request: Request, statusCode: number, location: string): Request | ShotgunError {
+  const url = URL.parse(textOfField(location), urlOf(request))
+  if (!url || !isHttp(url)) return redirectError(request, statusCode, 'to a Location that is not an HTTP URL')
+
+  const origin = originOf(url)
+  let { method, headers, body } = request
+  if (statusCode === 303 ? method !== 'HEAD' : statusCode <= 302 && method === 'POST') {
+    method = 'GET'
+    body = undefined
+    headers = withoutBodyHeaders(headers)
+  } else if (body instanceof StreamedBody) {
+    return redirectError(request, statusCode, 'but its streamed body cannot be sent again; give a string or bytes')
+  }
+  if (origin.href !== request.origin.href) {
+    const foreign = withoutCredentials(headers)
+    setHeader(foreign, 'Host', origin.authority)
+    headers = foreign
+  }
+  return { origin, method, path: url.pathname + url.search, headers, body }
+}

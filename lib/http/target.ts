@@ -1,0 +1,39 @@
+import { invalid } from '../errors.js'
+import { isRecord } from '../util/checks.js'
+
+type QueryValue = string | number | boolean | bigint
+
+/** A list repeats its key, and `undefined` is left out. */
+export type Query = Readonly<Record<string, QueryValue | readonly QueryValue[] | undefined>> | URLSearchParams
+
+const QUERY_TYPES = new Set(['string', 'number', 'boolean', 'bigint'])
+
+/** The request target. Escapes that the path already has are kept. */
+export function buildTarget(method: string, path: unknown, query: Query | undefined): string {
+  if (path === '*' && method === 'OPTIONS' && !query) return path
+  if (typeof path !== 'string' || !path.startsWith('/')) {
+    throw invalid("path must be a string that starts with '/' (or '*' for OPTIONS)")
+  }
+  if (/[\p{Cc}\p{Cs}]/u.test(path)) throw invalid('path holds a control character or half a surrogate pair')
+  const target = path.replace(/[^!-~]+|#/g, encodeURIComponent)
+  const search = query === undefined ? '' : searchOf(query)
+  return search ? `${target}${target.includes('?') ? '&' : '?'}${search}` : target
+}
+
+/** For messages and notices: a query string often holds a token. */
+export function withoutQuery(target: string): string {
+  return target.split('?', 1)[0]!
+}
+
+function searchOf(query: Query): string {
+  if (query instanceof URLSearchParams) return query.toString()
+  if (!isRecord(query)) throw invalid('query must be an object or a URLSearchParams')
+  const search = new URLSearchParams()
+  for (const [key, values] of Object.entries(query)) {
+    for (const value of values === undefined ? [] : [values].flat()) {
+      if (!QUERY_TYPES.has(typeof value)) throw invalid(`query.${key} must be a string, a number or a boolean`)
+      search.append(key, String(value))
+    }
+  }
+  return search.toString()
+}

@@ -1,0 +1,27 @@
+import { invalid } from '../errors.js'
+import { noop } from '../util/async.js'
+import { isBytes, toBuffer } from '../util/bytes.js'
+import { DEFAULT_EVENT_NAME, readFields, type SseEvent } from './fields.js'
+import { Framer } from './framer.js'
+
+export interface ParsedEvent extends SseEvent {
+  /** The value of each `data` line. */
+  lines: string[]
+  retry?: number
+}
+
+/** Reads one block, with or without its closing blank line. */
+export function parseEvent(block: string | Uint8Array): ParsedEvent {
+  if (typeof block !== 'string' && !isBytes(block)) throw invalid('parseEvent takes a string or bytes')
+  const blocks: string[] = []
+  const framer = new Framer({ onBlock: (text) => blocks.push(text), onComment: noop }, Infinity)
+  framer.push([Buffer.from(toBuffer(block))])
+  framer.flush()
+  if (blocks.length > 1) throw invalid(`parseEvent reads one event, but the text holds ${blocks.length}`)
+
+  const [text = '\n'] = blocks
+  const { data, id = '', retry } = readFields(text)
+  // The parser tells the name only along with data.
+  const { event = DEFAULT_EVENT_NAME } = readFields(`data\n${text}`)
+  return { event, id, data: data ?? '', lines: data?.split('\n') ?? [], ...(retry !== undefined && { retry }) }
+}

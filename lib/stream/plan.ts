@@ -1,0 +1,105 @@
+import { invalid, ShotgunError } from '../errors.js'
+import { isSpent } from '../http/body.js'
+import type { Context } from '../http/context.js'
+import { isFieldValue, LAST_EVENT_ID, setHeader, textOfField, utf8Field, withoutBodyHeaders } from '../http/headers.js'
+import { buildRequest, DEFAULT_TIMEOUT, readMethod, type Request } from '../http/request.js'
+import { KiB } from '../util/bytes.js'
+import { checkOptions, withDefaults } from '../util/checks.js'
+import type { Mode } from './entries.js'
+import { CHANGE_CHECKS, type AttemptChanges, type StreamOptions } from './options.js'
+import { DEFAULT_BACKOFF, type Backoff, type Reconnect } from './retry.js'
+
+/** Many servers send no headers before their first event. */
+const FEED_TIMEOUT = 60_000
+/** Servers take 8 to 16 KiB of headers in all. */
+const MAX_ID_LENGTH = 16 * KiB
+
+/** What a stream is to do, checked and with its defaults filled in. */
+export interface Plan {
+  readonly mode: Mode
+  /** Whether it starts on subscription. */
+  readonly cold: boolean
+  readonly request: Request
+  readonly options: StreamOptions
+  readonly firstId: string
+  readonly timeout: number
+  readonly reconnect: Reconnect
+  readonly backoff: Backoff
+}
+
+export function planStream(
+  context: Context,
+  { mode, cold, method, path }: Pick<Plan, 'mode' | 'cold'> & Pick<Request, 'method' | 'path'>,
+  options: StreamOptions,
+): Plan {
+  if (options.checkpoint && mode !== 'sse') throw invalid('checkpoint needs a stream in sse mode, which has ids')
+  const request = buildRequest(context, method, path, options)
+  const headers = new Map(request.headers)
+  if (mode === 'sse' && !headers.has('accept')) setHeader(headers, 'Accept', 'text/event-stream')
+  if (mode === 'sse' && !headers.has('cache-control')) setHeader(headers, 'Cache-Control', 'no-cache')
+
+  const firstId = options.lastEventId ?? textOfField(headers.get(LAST_EVENT_ID)?.[1] ?? '')
+  if (idField(firstId) === undefined) throw invalid('lastEventId holds a control character, or is longer than 16 KiB')
+  headers.delete(LAST_EVENT_ID)
+
+  const resumable = mode === 'sse' && request.method === 'GET'
+  return {
+    mode,
+    cold,
+    request: { ...request, headers },
+    options: { ...options },
+    firstId,
+    timeout: options.timeout ?? context.timeout ?? (cold ? FEED_TIMEOUT : DEFAULT_TIMEOUT),
+    reconnect: options.reconnect ?? (!resumable ? 'never' : cold ? 'always' : 'on-drop'),
+    backoff: withDefaults(DEFAULT_BACKOFF, options.backoff),
+  }
+}
+
+/** Whether another attempt could have a body to send. */
+export function canResend({ request, options }: Plan): boolean {
+  return !isSpent(request.body) || options.beforeAttempt !== undefined
+}
+
+/** The request of one attempt. */
+export function requestFor(plan: Plan, lastEventId: string, changes: AttemptChanges | undefined): Request {
+  let { request } = plan
+  const id = idField(lastEventId)
+  if (id) request = { ...request, headers: new Map(request.headers).set(LAST_EVENT_ID, ['Last-Event-ID', id]) }
+  if (changes) request = applyChanges(request, changes, plan.options)
+
+  // Going on without the id would lose or repeat events in silence.
+  if (id === undefined && changes?.path === undefined && !request.headers.has(LAST_EVENT_ID)) {
+    const problem = 'The stream cannot resume: its last event id holds a control character, or is longer than 16 KiB'
+    throw new ShotgunError('invalid_data', `${problem}. Send it in a path or header of your own from beforeAttempt`)
+  }
+  return request
+}
+
+function applyChanges(request: Request, changes: AttemptChanges, { query }: StreamOptions): Request {
+  checkOptions(changes, CHANGE_CHECKS, 'beforeAttempt()')
+  const method = readMethod(changes.method ?? request.method)
+  const dropsBody = changes.body === null || (method !== request.method && (method === 'GET' || method === 'HEAD'))
+  const headers = dropsBody ? withoutBodyHeaders(request.headers) : new Map(request.headers)
+  headers.delete('content-length')
+  const changed = buildRequest({ origin: request.origin, headers }, method, changes.path ?? request.path, {
+    query: changes.path === undefined ? undefined : query,
+    headers: changes.headers,
+    body: changes.body ?? undefined,
+  })
+  if (dropsBody || changed.body || changes.body !== undefined) return changed
+
+  const length = request.headers.get('content-length')
+  return { ...changed, body: request.body, headers: withLength(changed.headers, length) }
+}
+
+function withLength(headers: Request['headers'], length: readonly [string, string] | undefined): Request['headers'] {
+  const edited = new Map(headers)
+  if (length) edited.set('content-length', length)
+  else edited.delete('content-length')
+  return edited
+}
+
+function idField(id: string): string | undefined {
+  const field = utf8Field(id)
+  return field.length <= MAX_ID_LENGTH && isFieldValue(field) ? field : undefined
+}

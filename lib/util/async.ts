@@ -1,0 +1,49 @@
+import { ShotgunError } from '../errors.js'
+
+const settled = Promise.resolve()
+
+export function noop(): void {}
+
+/** A microtask, without the AsyncResource that `queueMicrotask` makes for each. */
+export function soon(callback: () => void): void {
+  void settled.then(callback)
+}
+
+/** Runs once every pending promise continuation has, and before any more I/O. */
+export function afterMicrotasks(callback: () => void): void {
+  soon(() => process.nextTick(callback))
+}
+
+/** For a promise that callers may ignore, because its failure is also reported elsewhere. */
+export function ignorable<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(noop)
+  return promise
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function'
+}
+
+export function abortError(signal: AbortSignal): ShotgunError {
+  return new ShotgunError('aborted', 'The request was aborted by its signal', { cause: signal.reason })
+}
+
+const watchers = new WeakMap<AbortSignal, Set<() => void>>()
+
+/** Returns the way to stop watching. A signal gets one listener however many requests share it. */
+export function onAbort(signal: AbortSignal | undefined, callback: (error: ShotgunError) => void): () => void {
+  if (!signal) return noop
+  const callbacks = watchers.get(signal) ?? new Set()
+  if (!watchers.has(signal)) watchers.set(signal, callbacks)
+  if (callbacks.size === 0) signal.addEventListener('abort', callWatchers)
+  const watcher = (): void => callback(abortError(signal))
+  callbacks.add(watcher)
+  return () => {
+    callbacks.delete(watcher)
+    if (callbacks.size === 0) signal.removeEventListener('abort', callWatchers)
+  }
+}
+
+function callWatchers(this: AbortSignal): void {
+  for (const watcher of watchers.get(this) ?? []) watcher()
+}

@@ -1,0 +1,58 @@
+import { closedError } from '../errors.js'
+import { abortError } from './async.js'
+
+/** Work that a connection has to end when it closes. */
+export interface Task {
+  /** Ends it now. */
+  close(): void
+  /** It may finish, but should start nothing more. */
+  windDown?(): void
+}
+
+/** The running work of one connection. */
+export class Lifetime {
+  accepting = true
+  readonly #tasks = new Set<Task>()
+  readonly #writes = new Set<Promise<void>>()
+  #onIdle: (() => void) | undefined
+
+  /** Throws unless new work, with this signal, may start. */
+  admit(signal: AbortSignal | undefined): void {
+    if (!this.accepting) throw closedError()
+    if (signal?.aborted) throw abortError(signal)
+  }
+
+  add(task: Task): void {
+    this.#tasks.add(task)
+  }
+
+  delete(task: Task): void {
+    this.#tasks.delete(task)
+    if (this.#tasks.size === 0) this.#onIdle?.()
+  }
+
+  /** A write that closing has to wait for. It must not reject. */
+  protect(write: Promise<void>): void {
+    this.#writes.add(write)
+    void write.then(() => this.#writes.delete(write))
+  }
+
+  async writesDone(): Promise<void> {
+    await Promise.all(this.#writes)
+  }
+
+  /** Calls back once the running work has finished. */
+  windDown(onIdle: () => void): void {
+    this.accepting = false
+    for (const task of this.#tasks) task.windDown?.()
+    if (this.#tasks.size === 0) onIdle()
+    else this.#onIdle = onIdle
+  }
+
+  close(): void {
+    this.accepting = false
+    this.#onIdle = undefined
+    for (const task of this.#tasks) task.close()
+    this.#tasks.clear()
+  }
+}
