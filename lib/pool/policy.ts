@@ -42,8 +42,10 @@ export const POOL_CHECKS: Checks<PoolOptions> = {
 
 /** `threshold` spreads streams over no more connections than this. */
 const MAX_SPREAD = 10
-const FEWEST_DIALS = 4
+const FEWEST_DIALS = 2
 const MOST_DIALS = 32
+/** In milliseconds: the pace of growth to aim for. */
+const TIME_PER_DIAL = 10
 
 export interface PoolState {
   /** What the last dial found. */
@@ -51,19 +53,20 @@ export interface PoolState {
   connections: number
   dialling: number
   waiting: number
-  /** Dials that have succeeded since a request last finished. */
-  dialsSinceRelease: number
+  /** The time of the fastest dial so far, which tells how far away the server is. */
+  fastestDial: number
   /** The load that the newest request found on the least loaded connection, if it found one. */
   loadFound: number | undefined
 }
 
 /** How many dials to start now. */
 export function dialsWanted(state: PoolState, limits: PoolLimits): number {
-  const { protocol, connections, dialling, waiting, dialsSinceRelease, loadFound } = state
+  const { protocol, connections, dialling, waiting, fastestDial, loadFound } = state
   let needed = waiting > 0 || loadFound !== undefined ? limits.minConnections - connections : 0
   if (protocol === 'http/1.1') {
-    // While requests finish, a waiter soon gets a freed socket. While none does, they are streams: dial faster.
-    needed = Math.min(Math.max(needed, waiting), FEWEST_DIALS + dialsSinceRelease, MOST_DIALS)
+    // Few at a time, as most of a burst is served by freed sockets. A distant server gets more, to grow as fast.
+    const atOnce = Math.min(Math.max(Math.ceil(fastestDial / TIME_PER_DIAL), FEWEST_DIALS), MOST_DIALS)
+    needed = Math.min(Math.max(needed, waiting), atOnce)
   } else {
     // One HTTP/2 connection may well serve every waiter.
     const crowded = loadFound !== undefined && loadFound >= limits.threshold && connections < MAX_SPREAD

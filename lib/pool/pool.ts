@@ -49,7 +49,7 @@ export class Pool implements LinkOwner {
   readonly #draining = new Set<Link>()
   readonly #line = new Line<Waiter>()
   #dialling = 0
-  #dialsSinceRelease = 0
+  #fastestDial = Infinity
   #closed = false
 
   constructor(host: PoolHost, limits: PoolLimits) {
@@ -101,9 +101,7 @@ export class Pool implements LinkOwner {
 
   onChange(link: Link): void {
     const member = this.#members.get(link)
-    if (!member) return
-    this.#dialsSinceRelease = 0
-    this.#offer(member)
+    if (member) this.#offer(member)
   }
 
   onDown(link: Link, error: ShotgunError | undefined, killed: number[]): void {
@@ -189,7 +187,7 @@ export class Pool implements LinkOwner {
       connections: this.#active,
       dialling: this.#dialling,
       waiting: this.#line.length,
-      dialsSinceRelease: this.#dialsSinceRelease,
+      fastestDial: this.#fastestDial,
       loadFound,
     }
     for (let count = dialsWanted(state, this.#limits); count > 0 && !this.#serverTakesNone(); count--) {
@@ -204,6 +202,7 @@ export class Pool implements LinkOwner {
   }
 
   async #dial(wanted: () => boolean): Promise<void> {
+    const startedAt = performance.now()
     this.#dialling++
     let link: Link
     try {
@@ -218,7 +217,7 @@ export class Pool implements LinkOwner {
     const member = { link, served: 0, listed: false, idleTimer: undefined }
     this.#members.set(link, member)
     this.protocol = link.protocol
-    this.#dialsSinceRelease++
+    this.#fastestDial = Math.min(this.#fastestDial, performance.now() - startedAt)
     this.#host.onUp(link.protocol)
     this.#offer(member)
   }

@@ -89,17 +89,21 @@ export class Delivery<I extends Item<unknown>> {
     else this.#source.onConsumed?.(cursor)
   }
 
-  /** Ends after what is queued. An error replaces a clean end that has not been announced. */
+  /** Ends after what is queued. An error replaces an outcome that has not been announced. */
   end(error?: Error): void {
     if (this.#concluded) return
-    this.outcome = { error: this.outcome?.error ?? error }
+    this.outcome = { error: error ?? this.outcome?.error }
     this.drain()
   }
 
   /** Ends now. What is queued for polling stays; what is queued for a consumer does not. */
   abort(error?: Error): void {
     this.held = false
-    if (this.claimed) this.#clear()
+    if (this.claimed && this.length > 0) {
+      // With the items goes the outcome that would have followed them.
+      this.outcome = undefined
+      this.#clear()
+    }
     this.end(error)
   }
 

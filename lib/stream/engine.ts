@@ -49,6 +49,7 @@ export class Engine implements Task, Source, ReaderSink, ReconnectorHost, SaveLi
   #stopped = false
   #paused = false
   #sawItem = false
+  #flushing = false
 
   constructor(context: StreamContext, plan: Plan, hooks: EngineHooks) {
     const { signal, checkpoint, queueLimit, maxEventSize } = plan.options
@@ -98,6 +99,7 @@ export class Engine implements Task, Source, ReaderSink, ReconnectorHost, SaveLi
   }
 
   async flush(): Promise<void> {
+    this.#flushing = true
     await this.pending
     if (this.#keeper?.failure) throw this.#keeper.failure
   }
@@ -180,7 +182,8 @@ export class Engine implements Task, Source, ReaderSink, ReconnectorHost, SaveLi
   }
 
   onSaveFailed(error: ShotgunError): void {
-    if (!this.delivery.listening && !this.#context.mailbox.has(this) && this.#stopped) warn('After its stream', error)
+    const willBeHeard = this.delivery.listening || this.#flushing || !this.#stopped || this.#context.mailbox.has(this)
+    if (!willBeHeard) warn('After its stream had ended', error)
     this.cancel(error)
   }
 

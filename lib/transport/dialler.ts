@@ -21,6 +21,8 @@ export interface Route {
   keepalive: number
 }
 
+type Track = (socket: Socket, beneath: Socket | undefined) => void
+
 /** Makes every socket of a connection, whatever it will speak, and so can close them all. */
 export class Dialler {
   readonly #sockets = new Set<Socket>()
@@ -36,7 +38,7 @@ export class Dialler {
     signal?: AbortSignal,
   ): Promise<T> {
     if (this.#closed) return Promise.reject(closedError())
-    const dial = new Dial(route, (socket) => this.#track(socket))
+    const dial = new Dial(route, (socket, beneath) => this.#track(socket, beneath))
     const unwatch = onAbort(signal, (error) => dial.cancel(error))
     this.#dials.add(dial)
     return dial.run(alpn, greet).finally(() => {
@@ -53,7 +55,8 @@ export class Dialler {
     return new Promise((resolve) => (this.#sockets.size === 0 ? resolve() : (this.#onEmpty = resolve)))
   }
 
-  #track(socket: Socket): void {
+  #track(socket: Socket, beneath: Socket | undefined): void {
+    if (beneath) this.#sockets.delete(beneath)
     this.#sockets.add(socket)
     socket.on('error', noop).on('close', () => {
       this.#sockets.delete(socket)
@@ -65,15 +68,18 @@ export class Dialler {
 /** One try at a route: TCP, each proxy in turn, then TLS. */
 class Dial {
   readonly #route: Route
-  readonly #track: (socket: Socket) => void
-  /** The TCP socket, and each TLS socket laid over it. */
-  readonly #layers: Socket[] = []
+  readonly #track: Track
+  /**
+   * The topmost layer, which closes those beneath it. Destroying a lower one first makes Node
+   * free the TLS state at once, and crash if that happens inside a read.
+   */
+  #socket: Socket | undefined
   /** The proxy being dealt with, to blame for a failure. */
   #hop: Hop | undefined
   #failure: ShotgunError | undefined
   #reject: (error: ShotgunError) => void = noop
 
-  constructor(route: Route, track: (socket: Socket) => void) {
+  constructor(route: Route, track: Track) {
     this.#route = route
     this.#track = track
   }
@@ -93,7 +99,7 @@ class Dial {
 
   cancel(error: ShotgunError): void {
     this.#failure ??= error
-    for (const socket of this.#layers) socket.destroy()
+    this.#socket?.destroy()
     this.#reject(error)
   }
 
@@ -128,8 +134,8 @@ class Dial {
   }
 
   #add<S extends Socket>(socket: S, readyEvent: string): Promise<S> {
-    this.#layers.push(socket)
-    this.#track(socket)
+    this.#track(socket, this.#socket)
+    this.#socket = socket
     return new Promise((resolve, reject) => {
       const onClose = (): void => reject(new Error('the socket was closed'))
       socket.on('error', reject).on('close', onClose)
@@ -137,10 +143,15 @@ class Dial {
     })
   }
 
-  #explain(cause: Error): ShotgunError {
+  #explain(cause: NodeJS.ErrnoException): ShotgunError {
     if (cause instanceof ShotgunError && cause.code === 'protocol') return cause
     const { origin, hops, socketPath } = this.#route
     const hop = this.#hop
+    if (!hop && cause.code === 'ERR_SSL_TLSV1_ALERT_NO_APPLICATION_PROTOCOL') {
+      return new ShotgunError('protocol', `${origin.href} speaks none of the protocols offered; check protocols`, {
+        cause,
+      })
+    }
     let where = socketPath === undefined ? '' : ` at ${socketPath}`
     if (hop) where = ` through proxy ${hops.indexOf(hop) + 1} of ${hops.length} (${hop.scheme}://${hostAndPort(hop)})`
     const message = `Could not connect to ${origin.href}${where}: ${describe(cause)}${tlsHint(cause)}`

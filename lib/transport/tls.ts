@@ -29,6 +29,5 @@ export function startTls(socket: Socket, host: string, options: TlsOptions, alpn
 export function tlsHint({ code = '' }: NodeJS.ErrnoException): string {
   if (code === 'ERR_SSL_WRONG_VERSION_NUMBER') return '; the server does not seem to speak TLS, so check the scheme'
   if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') return '; check the host, or set tls.servername'
-  if (code.includes('NO_APPLICATION_PROTOCOL')) return '; check protocols'
   return /SELF_SIGNED|UNABLE_TO_/.test(code) ? '; to trust a private CA, set tls.ca' : ''
 }

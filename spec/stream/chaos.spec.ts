@@ -1,5 +1,6 @@
 import { expect } from 'chai'
-import { CONSUMERS, dataFor, serveChaos } from '../support/chaos.js'
+import { dataFor, serveChaos } from '../support/chaos.js'
+import { CONSUMERS } from '../support/consumers.js'
 import { range } from '../support/helpers.js'
 import { overEachTransport } from '../support/servers.js'
 

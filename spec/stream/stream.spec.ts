@@ -216,6 +216,15 @@ overEachTransport('a stream', (transport) => {
     expect(notices('incomplete')).to.deep.equal([{ type: 'incomplete', raw: 'data: ha', ref: 1 }])
   })
 
+  it('ends with no error if cancelled before the consumer has reached a drop', async () => {
+    const { conn } = await transport.setUp((_, response) => cut(feed(response), numbered(1, 3)))
+    const stream = await conn.get('/', { ...SSE, reconnect: 'never' })
+    await until(() => conn.info().queued === 4)
+    const ids = []
+    for await (const { id } of stream) if (ids.push(id)) stream.cancel()
+    expect(ids).to.deep.equal(['1'])
+  })
+
   it('delivers an unclosed last block only with flushOnEnd', async () => {
     const { conn } = await transport.setUp((_, response) => feed(response).end('data: a\n\ndata: b'))
     expect(dataOf(await collect(await conn.get('/', SSE)))).to.deep.equal(['a'])

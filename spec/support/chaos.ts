@@ -1,7 +1,7 @@
 import { feed } from './servers.js'
 
 /** A small seeded generator (Park and Miller's), giving numbers from 0 to 1. */
-export function seededRandom(seed) {
+function seededRandom(seed) {
   let state = (seed % 2_147_483_646) + 1
   return () => (state = (state * 48_271) % 2_147_483_647) / 2_147_483_647
 }
@@ -13,7 +13,7 @@ function blockFor(number) {
   return `${number % 7 ? '' : `: hi${end}`}id: ${number}${end}data: é${number}${end}data: 😀${end}${end}`
 }
 
-/** A feed of `total` events in which every response after the first few bytes ends in some fault. */
+/** A feed of `total` events in which every response ends in some fault. */
 export async function serveChaos(transport, { seed, total, eventsPerFault }) {
   const random = seededRandom(seed)
   const faults = { cut: 0, reset: 0, stall: 0, end: 0, unavailable: 0, restart: 0 }
@@ -42,44 +42,4 @@ export async function serveChaos(transport, { seed, total, eventsPerFault }) {
     })
   })
   return Object.assign(server, { faults, settled: () => restarting })
-}
-
-export const SURVIVE = {
-  reconnect: 'always',
-  waitForServer: true,
-  backoff: { initial: 1, max: 4 },
-  idleTimeout: 25,
-  queueLimit: { entries: 50 },
-}
-
-const ASYNC = { ...SURVIVE, async: true, asyncMode: 'sse' }
-const nextTurn = () => new Promise(setImmediate)
-
-/** Each way of consuming a feed to its end. Those that can dawdle now and then. */
-export const CONSUMERS = {
-  subscribe: (conn, onEvent) => conn.sse('/', SURVIVE).forEach(onEvent),
-  async 'for await'(conn, onEvent) {
-    for await (const event of conn.sse('/', SURVIVE)) {
-      if (event.id % 100 === 0) await nextTurn()
-      onEvent(event)
-    }
-  },
-  async handleEvent(conn, onEvent) {
-    const handleEvent = async ({ event }) => {
-      if (event?.id % 100 === 0) await nextTurn()
-      if (event) onEvent(event)
-    }
-    await (await conn.get('/', { ...ASYNC, handleEvent })).forEach(() => {})
-  },
-  async 'events()'(conn, onEvent) {
-    await conn.get('/', ASYNC)
-    for (;;) {
-      for (const { fin, error, event } of conn.events()) {
-        if (error) throw error
-        if (fin) return
-        onEvent(event)
-      }
-      await new Promise((resolve) => setTimeout(resolve, 1))
-    }
-  },
 }

@@ -35,7 +35,11 @@ export async function stalled(read) {
 }
 
 export function fakeClock() {
-  return sinon.useFakeTimers({ now: Date.now(), toFake: ['setTimeout', 'clearTimeout', 'Date'], shouldClearNativeTimers: true })
+  return sinon.useFakeTimers({
+    now: Date.now(),
+    toFake: ['setTimeout', 'clearTimeout', 'Date'],
+    shouldClearNativeTimers: true,
+  })
 }
 
 /** The error that a promise, or a feed when read, fails with. */

@@ -1,0 +1,31 @@
+// Prints a chat completion as it is generated.
+//   API_KEY=... tsx examples/llm-completion.ts URL MODEL PROMPT
+import { takeWhile, tap } from 'rxjs'
+import { parseJson, sse } from 'shotgun-sse'
+import { z } from 'zod'
+
+const [url = '', model, prompt] = process.argv.slice(2)
+
+const Chunk = z.object({ choices: z.array(z.object({ delta: z.object({ content: z.string().nullish() }) })) })
+
+// A POST is never sent twice, so a drop is an error and not a second bill.
+const events = sse(url, {
+  method: 'POST',
+  headers: { Authorization: `Bearer ${process.env.API_KEY}` },
+  json: { model, stream: true, messages: [{ role: 'user', content: prompt }] },
+  idleTimeout: 60_000,
+})
+
+await events
+  .pipe(
+    // Past [DONE] nobody is subscribed, so an end that gets here came too early.
+    tap({
+      complete() {
+        throw new Error('The completion ended before [DONE]')
+      },
+    }),
+    takeWhile(({ data }) => data !== '[DONE]'),
+    parseJson(Chunk),
+  )
+  .forEach(({ data }) => process.stdout.write(data.choices[0]?.delta.content ?? ''))
+console.log()

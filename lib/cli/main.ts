@@ -1,0 +1,33 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module'
+import { ShotgunError } from '../errors.js'
+import { noop } from '../util/async.js'
+import { HELP, readArguments } from './arguments.js'
+import { follow, report } from './follow.js'
+import { describeError } from './format.js'
+
+async function main(): Promise<number> {
+  try {
+    const job = await readArguments(process.argv.slice(2))
+    if (job === 'help') process.stdout.write(HELP)
+    else if (job === 'version') process.stdout.write(`${version()}\n`)
+    else await follow(job)
+    return 0
+  } catch (error) {
+    const wrongUsage = error instanceof ShotgunError && error.code === 'invalid_argument'
+    report(wrongUsage ? `${error.message} (see --help)` : describeError(error))
+    return wrongUsage ? 2 : 1
+  }
+}
+
+function version(): string {
+  return (createRequire(import.meta.url)('../../package.json') as { version: string }).version
+}
+
+// A write that matters hears of its own failure.
+process.stdout.on('error', noop)
+process.stderr.on('error', noop)
+
+process.exitCode = await main()
+// A write that was given up on would hold the process until the pipe is read.
+if (process.stdout.writableLength > 0) process.stderr.write('', () => process.exit())

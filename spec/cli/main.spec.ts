@@ -1,0 +1,156 @@
+import { readFile, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { expect } from 'chai'
+import { asJson, forTerminal } from '../../lib/cli/format.js'
+import { fileCheckpoint } from '../../lib/index.js'
+import { ca } from '../support/certificates.js'
+import { scratchFolder, stalled, until } from '../support/helpers.js'
+import { startScript } from '../support/programs.js'
+import { serveProxy } from '../support/proxies.js'
+import { cut, feed, flood, H2, HTTP1, numbered, serveSilence, stoppedServer } from '../support/servers.js'
+
+const command = (...args) => startScript('lib/cli/main.ts', args, { env: { no_proxy: '*' } })
+const run = (...args) => command(...args).exited.then(({ status, stdout, stderr }) => ({ status, stdout, stderr }))
+const success = (stdout) => ({ status: 0, stdout, stderr: '' })
+
+describe('the command', () => {
+  let file
+  beforeEach(async () => (file = join(await scratchFolder(), 'file')))
+
+  it('prints data, or JSON, filtered and counted', async () => {
+    const { url } = await HTTP1.serve((_, response) =>
+      feed(response, 'data: a\ndata: b\n\nevent: e\nid: 1\ndata: c\n\ndata: d\n\n'),
+    )
+    expect(await run(url, '--count', '2')).to.deep.equal(success('a\nb\nc\n'))
+    expect(await run(url, '--json', '--event', 'e', '--event', 'f', '--count=1')).to.deep.equal(
+      success('{"event":"e","data":"c","id":"1"}\n'),
+    )
+  })
+
+  it("takes curl's flags", async () => {
+    const server = await H2.serve(async (request, response) =>
+      feed(response).end(`data: ${JSON.stringify((await request.toArray()).join(''))}\n\n`),
+    )
+    const proxy = await serveProxy('socks5')
+    await writeFile(`${file}.pem`, `\uFEFF${ca}`)
+    await writeFile(file, '\uFEFFb=2\r\n')
+    const route = [server.url, '--cacert', `${file}.pem`, '--proxy', proxy.url]
+    const request = ['-H', 'X-A: é☃', '-u', 'u:p:q', '--last-event-id', '7']
+    expect(await run(...route, ...request, '-d', 'a=1', '-d', `@${file}`)).to.deep.equal(success('"a=1&b=2"\n'))
+    expect(await run(...route, '-X', 'PUT', '-H', 'content-type: a/b', '--data-binary', `@${file}`)).to.deep.equal(
+      success('"\uFEFFb=2\\r\\n"\n'),
+    )
+    expect(server.requests[0].headers).to.include({
+      ':method': 'POST',
+      'x-a': Buffer.from('é☃').toString('latin1'),
+      authorization: `Basic ${btoa('u:p:q')}`,
+      'last-event-id': '7',
+      'content-type': 'application/x-www-form-urlencoded',
+    })
+    expect(server.requests[1].headers).to.include({ ':method': 'PUT', 'content-type': 'a/b' })
+    expect(proxy.targets).to.have.length(2)
+  })
+
+  it('reconnects, and says so on standard error', async () => {
+    const { url } = await HTTP1.serve((_, response, count) =>
+      cut(feed(response), `retry: 1\n${numbered(count, count)}`),
+    )
+    const { status, stdout, stderr } = await run(url, '--count', '2')
+    expect([status, stdout]).to.deep.equal([0, '1\n2\n'])
+    expect(stderr).to.match(/^shotgun-sse: The connection was lost.*reconnecting in 0\.1 s\nshotgun-sse: Reconnected\n/)
+  })
+
+  it('carries on from its checkpoint after --count and after Ctrl-C', async () => {
+    const { url } = await HTTP1.serve((request, response) =>
+      feed(response, numbered(Number(request.headers['last-event-id'] ?? 0) + 1, 5)),
+    )
+    expect(await run(url, '--checkpoint', file, '--count', '2')).to.deep.equal(success('1\n2\n'))
+    const second = command(url, '--checkpoint', file)
+    await until(() => second.stdout === '3\n4\n5\n')
+    second.child.kill('SIGINT')
+    expect(await second.exited).to.include({ status: 0, stderr: '' })
+    expect(await fileCheckpoint(file).load()).to.equal('5')
+  })
+
+  const ENDINGS = {
+    'a closed pipe': (child) => child.stdout.destroy(),
+    'Ctrl-C': (child) => child.kill('SIGINT') && child.once('exit', () => child.stdout.resume()),
+  }
+  for (const [name, end] of Object.entries(ENDINGS)) {
+    it(`is slowed by a full pipe, and then ends quietly on ${name}`, async () => {
+      let progress
+      const { url } = await HTTP1.serve(
+        (_, response) =>
+          (progress = flood(feed(response), (id) => `id: ${id}\ndata: ${'x'.repeat(1 << 14)}\n\n`, 20_000)),
+      )
+      const program = command(url, '--checkpoint', file)
+      program.child.stdout.pause()
+      await until(() => progress?.sent > 1000)
+      expect(await stalled(() => progress.sent)).to.be.below(10_000)
+      end(program.child)
+      expect(await program.exited).to.include({ status: 0, stderr: '' })
+      expect(Number(await fileCheckpoint(file).load())).to.be.within(0, 100)
+    })
+  }
+
+  it('fails with one line and status 1', async function () {
+    this.timeout(60_000)
+    const refusing = await HTTP1.serve((_, response) => response.writeHead(403).end('keep\n\x1b[2Jout'))
+    const open = await HTTP1.serve((_, response) => feed(response, numbered(1, 1)))
+    await writeFile(file, 'damaged')
+    const FAILURES = [
+      [/403 Forbidden: keep \\u001b\[2Jout/, `${refusing.url}/?secret`],
+      [/ECONNREFUSED/, (await stoppedServer()).url],
+      [/--cacert/, (await H2.serve(() => {})).url],
+      [/--timeout/, (await serveSilence()).url, '--timeout', '50'],
+      [/damaged/, open.url, '--checkpoint', file],
+      [/cannot be written/, open.url, '--checkpoint', `${file}.d/none`, '--count', '1'],
+      [/no PEM/, open.url, '--cacert', file],
+      [/Cannot read/, open.url, '-d', `@${file}.none`],
+    ]
+    for (const [message, ...args] of FAILURES) {
+      const { status, stderr } = await run(...args)
+      expect(stderr)
+        .to.match(/^shotgun-sse: .*\n$/)
+        .and.to.match(message)
+        .and.not.to.include('secret')
+      expect(status).to.equal(1)
+    }
+    expect(await readFile(file, 'utf8')).to.equal('damaged')
+  })
+
+  it('answers wrong usage with status 2, and sends nothing', async function () {
+    this.timeout(60_000)
+    const server = await HTTP1.serve(() => {})
+    const { url } = server
+    for (const args of [
+      [],
+      ['nonsense'],
+      [url, url],
+      [url, '--nope'],
+      [url, '--count', '0'],
+      [url, '-H', 'a'],
+      [url, '-u', 'a'],
+    ]) {
+      const { status, stdout, stderr } = await run(...args)
+      expect([status, stdout], args.join(' ')).to.deep.equal([2, ''])
+      expect(stderr).to.match(/^shotgun-sse: .*--help\)\n$/)
+    }
+    expect(server.accepted).to.equal(0)
+  })
+
+  it('gives its help and version', async () => {
+    expect((await run('--help')).stdout).to.match(/^Usage: shotgun-sse/)
+    expect(await run('--version')).to.deep.equal(
+      success(`${JSON.parse(await readFile('package.json', 'utf8')).version}\n`),
+    )
+  })
+
+  it("shows a server's control characters, in every field", () => {
+    const event = { event: 'e\x1b[2J', id: '\x07', data: 'a\x9b\n\u202eb\tc' }
+    expect(forTerminal(event, false)).to.equal('e\\u001b[2J #\\u0007\n  a\\u009b\n  \\u202eb\tc\n')
+    expect(forTerminal({ event: 'e', id: '', data: 'a' }, true)).to.equal('\x1b[36me\x1b[0m  a\n')
+    expect(asJson(event)).to.match(/^[ -~]*\n$/)
+    expect(JSON.parse(asJson(event))).to.deep.equal(event)
+  })
+})

@@ -1,0 +1,108 @@
+import { existsSync } from 'node:fs'
+import { chmod, writeFile } from 'node:fs/promises'
+import net from 'node:net'
+import { delimiter, join } from 'node:path'
+import { serverIdentity } from '../support/certificates.js'
+import { scratchFolder, until } from '../support/helpers.js'
+import { start } from '../support/programs.js'
+import { stoppedServer } from '../support/servers.js'
+
+function locate(name, debianPackage, folders = [...process.env.PATH.split(delimiter), '/usr/sbin']) {
+  const path = folders.map((folder) => join(folder, name)).find((candidate) => existsSync(candidate))
+  if (!path) throw new Error(`${name} is not installed; its Debian package is ${debianPackage}`)
+  return path
+}
+
+const freePort = async () => (await stoppedServer()).port
+
+function accepts(port) {
+  return new Promise((resolve) => {
+    const socket = net.connect(port, '127.0.0.1', () => resolve(Boolean(socket.destroy())))
+    socket.on('error', () => resolve(false))
+  })
+}
+
+/** Resolves once the program listens. It is stopped after the test. */
+async function startDaemon(path, args, port) {
+  const program = start(path, args.map(String), { stopWith: 'SIGTERM' })
+  await until(() => {
+    if (program.child.exitCode !== null) throw new Error(`${path} exited: ${program.stderr}${program.stdout}`)
+    return accepts(port)
+  })
+  return program
+}
+
+async function folderWith(files) {
+  const folder = await scratchFolder()
+  // Started by root, nginx runs its workers as nobody.
+  await chmod(folder, 0o755)
+  for (const [name, content] of Object.entries(files)) await writeFile(join(folder, name), content)
+  return folder
+}
+
+const TLS_FILES = { 'key.pem': serverIdentity.key, 'cert.pem': serverIdentity.cert }
+
+export async function startNginx() {
+  const path = locate('nginx', 'nginx')
+  const nchan = locate('ngx_nchan_module.so', 'libnginx-mod-nchan', ['/usr/lib/nginx/modules'])
+  const [port, securePort] = [await freePort(), await freePort()]
+  const config = `
+    load_module ${nchan};
+    daemon off;
+    pid nginx.pid;
+    events {}
+    http {
+      access_log off;
+      ${['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${kind};`).join(' ')}
+      server {
+        listen 127.0.0.1:${port};
+        listen 127.0.0.1:${securePort} ssl http2;
+        ssl_certificate cert.pem;
+        ssl_certificate_key key.pem;
+        keepalive_requests 100;
+        nchan_channel_id feed;
+        nchan_message_buffer_length 1000;
+        location = /pub { nchan_publisher; }
+        location = /sub { nchan_subscriber; }
+      }
+    }`
+  const folder = await folderWith({ ...TLS_FILES, 'nginx.conf': config })
+  const { child } = await startDaemon(path, ['-p', folder, '-c', 'nginx.conf', '-e', 'stderr'], securePort)
+  return {
+    url: `http://127.0.0.1:${port}`,
+    secureUrl: `https://127.0.0.1:${securePort}`,
+    reload: () => child.kill('SIGHUP'),
+  }
+}
+
+export async function startNghttpd(files, flags, { secure }) {
+  const path = locate('nghttpd', 'nghttp2-server')
+  const [port, folder] = [await freePort(), await folderWith({ ...TLS_FILES, ...files })]
+  const tls = secure ? [join(folder, 'key.pem'), join(folder, 'cert.pem')] : ['--no-tls']
+  await startDaemon(path, ['--address=127.0.0.1', `--htdocs=${folder}`, ...flags, port, ...tls], port)
+  return `${secure ? 'https' : 'http'}://127.0.0.1:${port}`
+}
+
+export async function startTinyproxy() {
+  const path = locate('tinyproxy', 'tinyproxy')
+  const port = await freePort()
+  const folder = await folderWith({
+    config: `Port ${port}\nListen 127.0.0.1\nTimeout 60\nBasicAuth user secret\nLogLevel Error\n`,
+  })
+  await startDaemon(path, ['-d', '-c', join(folder, 'config')], port)
+  return `http://user:secret@127.0.0.1:${port}`
+}
+
+export async function startMicrosocks() {
+  const path = locate('microsocks', 'microsocks')
+  const port = await freePort()
+  await startDaemon(path, ['-i', '127.0.0.1', '-p', port, '-u', 'user', '-P', 'secret'], port)
+  return `socks5://user:secret@127.0.0.1:${port}`
+}
+
+export async function startRedis() {
+  const path = locate('redis-server', 'redis-server')
+  const port = await freePort()
+  await startDaemon(path, ['--bind', '127.0.0.1', '--port', port, '--save', '', '--dir', await scratchFolder()], port)
+  return `redis://127.0.0.1:${port}`
+}
