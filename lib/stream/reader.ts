@@ -78,7 +78,9 @@ export class SseReader implements Reader, BlockSink {
     const { event = DEFAULT_EVENT_NAME, data, id, retry } = readFields(text)
     if (retry !== undefined) this.retry = retry
     if (id !== undefined) this.lastEventId = id
-    if (data !== undefined) this.#sink.onItem({ event, data, id: this.lastEventId }, raw, size)
+    // One character beyond Latin-1 makes V8 keep two bytes for each, and the queue's limit is about memory.
+    const footprint = text.length === size ? size : Math.max(size, 2 * text.length)
+    if (data !== undefined) this.#sink.onItem({ event, data, id: this.lastEventId }, raw, footprint)
     else if (id !== undefined) this.#sink.onId(id)
   }
 

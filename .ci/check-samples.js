@@ -1,0 +1,33 @@
+// Type-checks every TypeScript sample in the README and the docs, each as a module of its own.
+import { spawnSync } from 'node:child_process'
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { basename } from 'node:path'
+
+const FOLDER = '.samples'
+
+// What a sample may use without introducing it.
+const GIVEN = `
+declare const conn: import('shotgun-sse').Connection
+declare const url: string
+declare function store(value: unknown): Promise<void>
+`
+
+rmSync(FOLDER, { recursive: true, force: true })
+mkdirSync(FOLDER)
+writeFileSync(`${FOLDER}/given.d.ts`, GIVEN)
+writeFileSync(`${FOLDER}/tsconfig.json`, JSON.stringify({ extends: '../tsconfig.json', include: ['.', '../lib'] }))
+
+let samples = 0
+for (const page of ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)]) {
+  const text = readFileSync(page, 'utf8')
+  for (const { 1: code, index } of text.matchAll(/^```ts\n(.*?)^```$/gms)) {
+    // Padded, so that an error has the line number of the page.
+    const padding = '\n'.repeat(text.slice(0, index).split('\n').length)
+    writeFileSync(`${FOLDER}/${basename(page)}.${++samples}.ts`, padding + code)
+  }
+}
+
+const { status } = spawnSync('npx', ['tsc', '--project', FOLDER], { stdio: 'inherit' })
+rmSync(FOLDER, { recursive: true })
+console.log(`${samples} samples type-checked`)
+process.exitCode = samples > 0 && status === 0 ? 0 : 1

@@ -1,0 +1,27 @@
+// Compiles only if the published types follow the options.
+import type { Observable } from 'rxjs'
+import { ofType, open, parseJson, type Response, type Schema, type SseEvent, type Stream } from 'shotgun-sse'
+
+type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false
+declare function typeOf<Actual>(value: Actual): { is<Expected>(proof: Same<Actual, Expected>): void }
+declare const schema: Schema<{ price: number }>
+
+await using conn = await open('localhost', 8080)
+
+typeOf(await conn.get('/')).is<Response>(true)
+typeOf(await conn.post('/')).is<Response>(true)
+typeOf(await conn.put('/', 'body', { timeout: 1 })).is<Response>(true)
+typeOf(await conn.get('/', { async: true })).is<Stream<Buffer>>(true)
+typeOf(await conn.post('/', null, { async: true, asyncMode: 'sse', json: {} })).is<Stream<SseEvent>>(true)
+typeOf(conn.sse('/').pipe(ofType('a'), parseJson(schema))).is<Observable<SseEvent<{ price: number }>>>(true)
+for await (const chunk of conn.binary('/')) typeOf(chunk).is<Buffer>(true)
+
+await conn.request('GET', '/', {
+  async: true,
+  asyncMode: 'sse',
+  handleEvent: (entry) => entry.fin || typeOf(entry.event).is<SseEvent>(true),
+})
+await conn.get('/', { async: true, handleEvent: (entry) => typeOf(entry.raw).is<Buffer>(true) })
+
+// @ts-expect-error A stream's option on a sync request
+await conn.get('/', { reconnect: 'always' })
