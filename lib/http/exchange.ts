@@ -24,10 +24,11 @@ export interface ExchangeReceiver extends Receiver {
   onInformational(notice: Informational): void
 }
 
-export interface ExchangeLimits {
+export interface ExchangeTerms {
   maxRedirects: number
   poolTimeout: number | undefined
   ref?: number
+  joinChunks?: boolean
 }
 
 /**
@@ -36,7 +37,7 @@ export interface ExchangeLimits {
  */
 export class Exchange implements Flow, Borrower, WireReceiver {
   readonly #network: Network
-  readonly #limits: ExchangeLimits
+  readonly #terms: ExchangeTerms
   readonly #receiver: ExchangeReceiver
   #request: Request
   #headersToSend: HeaderMap
@@ -47,11 +48,11 @@ export class Exchange implements Flow, Borrower, WireReceiver {
   #resends = 0
   #aborted = false
 
-  constructor(network: Network, request: Request, limits: ExchangeLimits, receiver: ExchangeReceiver) {
+  constructor(network: Network, request: Request, terms: ExchangeTerms, receiver: ExchangeReceiver) {
     this.#network = network
     this.#request = request
     this.#headersToSend = request.headers
-    this.#limits = limits
+    this.#terms = terms
     this.#receiver = this.#bodyReceiver = receiver
   }
 
@@ -86,9 +87,10 @@ export class Exchange implements Flow, Borrower, WireReceiver {
 
   onLink(link: Link): void {
     const { method, path, body } = this.#request
+    const { ref, joinChunks } = this.#terms
     this.#waiting = undefined
     try {
-      this.#flow = link.send({ method, path, headers: this.#headersToSend, body, ref: this.#limits.ref }, this)
+      this.#flow = link.send({ method, path, headers: this.#headersToSend, body, ref, joinChunks }, this)
     } catch (cause) {
       const error = new ShotgunError('invalid_argument', `The request cannot be sent: ${messageOf(cause)}`, { cause })
       // Not from inside the pool.
@@ -107,7 +109,7 @@ export class Exchange implements Flow, Borrower, WireReceiver {
 
   onHeaders(statusCode: number, headers: ResponseHeaders): void {
     this.#network.cookies?.store(this.#request, headers)
-    if (this.#limits.maxRedirects > 0 && isRedirect(statusCode) && headers.location) {
+    if (this.#terms.maxRedirects > 0 && isRedirect(statusCode) && headers.location) {
       return this.#follow(statusCode, headers.location)
     }
     const hasBody = this.#request.method !== 'HEAD' && statusCode !== 204 && statusCode !== 304
@@ -136,12 +138,12 @@ export class Exchange implements Flow, Borrower, WireReceiver {
       // A redirect to another scheme may be the first use of a bad proxy variable or TLS option.
       return this.onError(error as ShotgunError)
     }
-    const wait = pool.acquire(this, this.#limits.poolTimeout ?? this.#network.poolTimeout, atFront)
+    const wait = pool.acquire(this, this.#terms.poolTimeout ?? this.#network.poolTimeout, atFront)
     this.#waiting = wait && [pool, wait]
   }
 
   #follow(statusCode: number, location: string): void {
-    const { maxRedirects } = this.#limits
+    const { maxRedirects } = this.#terms
     const request = this.#request
     const next =
       ++this.#redirects > maxRedirects

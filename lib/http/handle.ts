@@ -123,8 +123,8 @@ class Fold<State, Result> implements ExchangeReceiver {
       this.#writer = undefined
       request = buildRequest(request, request.method, request.path, {})
     }
-    const limits = { maxRedirects: this.#options.maxRedirects ?? 0, poolTimeout: this.#options.poolTimeout }
-    this.#exchange = new Exchange(this.#context, request, limits, this)
+    const terms = { maxRedirects: this.#options.maxRedirects ?? 0, poolTimeout: this.#options.poolTimeout }
+    this.#exchange = new Exchange(this.#context, request, terms, this)
     this.#exchange.start()
   }
 

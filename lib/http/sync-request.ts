@@ -61,8 +61,8 @@ export function syncRequest(
       discardBody(request.body)
     },
   )
-  const limits = { maxRedirects: options.maxRedirects ?? 0, poolTimeout: options.poolTimeout }
-  const exchange = new Exchange(context, request, limits, new SyncReader(context, call, options.maxBodySize))
+  const terms = { maxRedirects: options.maxRedirects ?? 0, poolTimeout: options.poolTimeout }
+  const exchange = new Exchange(context, request, terms, new SyncReader(context, call, options.maxBodySize))
   exchange.start()
   return call.promise
 }

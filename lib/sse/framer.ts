@@ -1,6 +1,7 @@
 import { isAscii } from 'node:buffer'
 import { ShotgunError } from '../errors.js'
 import { ByteBuffer, KiB } from '../util/bytes.js'
+import { decodeLines } from './text.js'
 
 const LF = 0x0a
 const CR = 0x0d
@@ -11,23 +12,30 @@ const BYTE_ORDER_MARK = Buffer.from('\uFEFF')
 /** A heartbeat of bare comment lines never closes its block. No more than this much of it is kept. */
 const MAX_LEADING_COMMENTS = 64 * KiB
 
+/**
+ * Bytes are searched as strings of this size, which is four times as fast. A small ASCII event is then a slice of
+ * its window and costs no decoding, and keeping it pins no more than the window.
+ */
+const WINDOW = 2 * KiB
+
 export interface BlockSink {
-  /** `text` ends with its closing blank line, which `raw` lacks. `size` is in bytes. */
-  onBlock(text: string, raw: string, size: number): void
+  /** The last `closing` characters of `text` end its last line and make the blank one. `size` is in bytes. */
+  onBlock(text: string, closing: number, size: number): void
   onComment(text: string): void
 }
 
 /**
  * Cuts the bytes of one response into blocks, whatever their line endings and wherever they are split.
  *
- * A block stays bytes until it is whole. So a split character needs no care, the size limit is exact, an
- * endless event never reaches the heap, and an event that is kept holds its own text and not the whole read.
+ * A block stays bytes until it is whole. So a split character needs no care, the size limit is exact, and
+ * an endless event never reaches the heap.
  */
 export class Framer {
   readonly #sink: BlockSink
   readonly #maxSize: number
   readonly #held = new ByteBuffer()
-  // Offsets into the held bytes, which begin with the open block.
+  // Offsets into the held bytes, all of the open block.
+  #blockStart = 0
   /** Its first line that is not a comment. */
   #fieldsStart = 0
   /** The end of its last whole line, before the line ending. */
@@ -49,7 +57,18 @@ export class Framer {
       if (!this.#skipByteOrderMark()) return
       searched = 0
     }
-    if (this.#held.length > searched) this.#scan(this.#held.bytes, searched)
+    const { bytes } = this.#held
+    // Most reads of a huge event have no line break, and are not worth a closer look.
+    if (bytes.includes(LF, searched) || bytes.includes(CR, searched)) {
+      const ascii = isAscii(searched === 0 ? bytes : bytes.subarray(searched))
+      for (let offset = searched; offset < bytes.length; offset += WINDOW) {
+        this.#scan(bytes, offset, bytes.toString('latin1', offset, offset + WINDOW), ascii)
+      }
+    } else if (bytes.length > searched) {
+      this.#afterCR = false
+    }
+    if (this.#lineStart < bytes.length) this.#checkSize(bytes.length - this.#fieldsStart)
+    this.#discardClosedBlocks()
   }
 
   /** The open block, unless it has nothing but comments. */
@@ -72,30 +91,33 @@ export class Framer {
     return true
   }
 
-  #scan(bytes: Buffer, searched: number): void {
-    let blockStart = 0
+  /** Goes through the lines that end in `window`, which is the held bytes from `offset`, one character each. */
+  #scan(bytes: Buffer, offset: number, window: string, windowIsText: boolean): void {
+    let blockStart = this.#blockStart
     let fieldsStart = this.#fieldsStart
     let lastLineEnd = this.#lastLineEnd
     let lineStart = this.#lineStart
-    if (this.#afterCR && bytes[searched] === LF) {
+    let from = 0
+    if (this.#afterCR && bytes[offset] === LF) {
       // The second half of a CRLF whose line has been dealt with.
       if (blockStart === lineStart) blockStart++
       if (fieldsStart === lineStart) fieldsStart++
-      searched = ++lineStart
+      lineStart++
+      from++
     }
 
-    // Each search goes on from its last find, so every byte is looked at once.
-    let nextLF = bytes.indexOf(LF, searched)
-    let nextCR = bytes.indexOf(CR, searched)
-    let encoding: 'latin1' | 'utf8' | undefined
+    let nextLF = window.indexOf('\n', from)
+    let nextCR = window.indexOf('\r', from)
     while (nextLF !== -1 || nextCR !== -1) {
-      const lineEnd = nextCR === -1 || (nextLF !== -1 && nextLF < nextCR) ? nextLF : nextCR
-      const nextLine = lineEnd === nextCR && nextLF === lineEnd + 1 ? lineEnd + 2 : lineEnd + 1
+      const found = nextCR === -1 || (nextLF !== -1 && nextLF < nextCR) ? nextLF : nextCR
+      from = found === nextCR && nextLF === found + 1 ? found + 2 : found + 1
+      const lineEnd = offset + found
+      const nextLine = offset + from
       if (lineEnd === lineStart) {
         if (fieldsStart < lineStart) {
-          encoding ??= isAscii(bytes) ? 'latin1' : 'utf8'
-          const text = bytes.toString(encoding, blockStart, nextLine)
-          this.#sink.onBlock(text, text.slice(0, lastLineEnd - nextLine), nextLine - blockStart)
+          const sliceable = windowIsText && blockStart >= offset
+          const text = sliceable ? window.slice(blockStart - offset, from) : decodeLines(bytes, blockStart, nextLine)
+          this.#sink.onBlock(text, nextLine - lastLineEnd, nextLine - blockStart)
         }
         blockStart = fieldsStart = nextLine
       } else {
@@ -110,16 +132,27 @@ export class Framer {
         }
       }
       lineStart = nextLine
-      if (nextLF !== -1 && nextLF < nextLine) nextLF = bytes[nextLine] === LF ? nextLine : bytes.indexOf(LF, nextLine)
-      if (nextCR !== -1 && nextCR < nextLine) nextCR = bytes.indexOf(CR, nextLine)
+      // Each search goes on from its last find. A blank line, the commonest, needs none.
+      if (nextLF !== -1 && nextLF < from) {
+        nextLF = from < window.length && bytes[nextLine] === LF ? from : window.indexOf('\n', from)
+      }
+      if (nextCR !== -1 && nextCR < from) nextCR = window.indexOf('\r', from)
     }
-    if (lineStart < bytes.length) this.#checkSize(bytes.length - fieldsStart)
 
-    this.#afterCR = bytes[bytes.length - 1] === CR
-    this.#fieldsStart = fieldsStart - blockStart
-    this.#lastLineEnd = lastLineEnd - blockStart
-    this.#lineStart = lineStart - blockStart
-    this.#held.discard(blockStart)
+    this.#afterCR = window.endsWith('\r')
+    this.#blockStart = blockStart
+    this.#fieldsStart = fieldsStart
+    this.#lastLineEnd = lastLineEnd
+    this.#lineStart = lineStart
+  }
+
+  #discardClosedBlocks(): void {
+    const count = this.#blockStart
+    this.#held.discard(count)
+    this.#blockStart = 0
+    this.#fieldsStart -= count
+    this.#lastLineEnd -= count
+    this.#lineStart -= count
   }
 
   #checkSize(size: number): void {

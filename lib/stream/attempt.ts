@@ -53,7 +53,8 @@ export class Attempt implements ExchangeReceiver {
   send(network: Network, request: Request): void {
     const { maxRedirects = DEFAULT_MAX_REDIRECTS, poolTimeout } = this.#plan.options
     this.#request = request
-    this.#exchange = new Exchange(network, request, { maxRedirects, poolTimeout, ref: this.#listener.ref }, this)
+    const terms = { maxRedirects, poolTimeout, ref: this.#listener.ref, joinChunks: this.#plan.mode === 'sse' }
+    this.#exchange = new Exchange(network, request, terms, this)
     this.#exchange.start()
   }
 

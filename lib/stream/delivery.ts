@@ -76,6 +76,9 @@ export class Delivery<I extends Item<unknown>> {
   /** Call `drain()` after a batch of these. */
   push(item: I): void {
     if (this.outcome) return
+    // A consumer that keeps up gets the item at once, so events and notices keep the order they had on the wire.
+    if (this.length === 0 && this.listening && !this.held && !this.#draining && this.#allReady())
+      return this.drain(item)
     this.#queue.push(item)
     this.#bytes += item.size
   }
@@ -149,20 +152,26 @@ export class Delivery<I extends Item<unknown>> {
     return items
   }
 
-  drain(): void {
+  /** Hands over all that the consumers are ready for, beginning with `first`, which skips the queue. */
+  drain(first?: I): void {
     // A consumer may call back in. The loop that is running sees whatever it changed.
     if (this.#draining) return
     this.#draining = true
+    if (first) this.#handOver(first)
     while (this.claimed && this.#allReady()) {
       this.#acknowledge()
       if (this.length === 0 || this.held || !this.listening) break
-      const item = (this.#inHand = this.#shift())
-      this.cursor = item.cursor
-      for (const consumer of this.#consumers) consumer.take(item)
+      this.#handOver(this.#shift())
     }
     this.#draining = false
     this.#checkPressure()
     if (this.outcome) this.#conclude()
+  }
+
+  #handOver(item: I): void {
+    this.#inHand = item
+    this.cursor = item.cursor
+    for (const consumer of this.#consumers) consumer.take(item)
   }
 
   #allReady(): boolean {

@@ -141,8 +141,6 @@ export class Engine implements Task, Source, ReaderSink, ReconnectorHost, SaveLi
   onItem(value: SseEvent | Buffer, raw: string | Buffer, size: number): void {
     this.#sawItem = true
     this.delivery.push({ value, raw, size, cursor: this.reader.lastEventId, order: this.#context.mailbox.nextOrder() })
-    // At once, so that events and notices keep the order they had on the wire.
-    if (this.delivery.claimed) this.delivery.drain()
   }
 
   onId(id: string): void {

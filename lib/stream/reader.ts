@@ -74,13 +74,13 @@ export class SseReader implements Reader, BlockSink {
     this.#sink.notify({ type: 'incomplete', raw })
   }
 
-  onBlock(text: string, raw: string, size: number): void {
+  onBlock(text: string, closing: number, size: number): void {
     const { event = DEFAULT_EVENT_NAME, data, id, retry } = readFields(text)
     if (retry !== undefined) this.retry = retry
     if (id !== undefined) this.lastEventId = id
     // One character beyond Latin-1 makes V8 keep two bytes for each, and the queue's limit is about memory.
     const footprint = text.length === size ? size : Math.max(size, 2 * text.length)
-    if (data !== undefined) this.#sink.onItem({ event, data, id: this.lastEventId }, raw, footprint)
+    if (data !== undefined) this.#sink.onItem({ event, data, id: this.lastEventId }, text.slice(0, -closing), footprint)
     else if (id !== undefined) this.#sink.onId(id)
   }
 

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net'
 import type { Dispatcher } from 'undici'
 import { ShotgunError } from '../errors.js'
 import { soon } from '../util/async.js'
+import { ChunkJoiner } from './chunk-joiner.js'
 import type { ResponseHeaders, Upload, WireReceiver, WireRequest } from './link.js'
 import { drained, Transfer } from './transfer.js'
 import { ContinueMask, MASKED_CONTINUE, replaceHead } from './undici-gaps.js'
@@ -26,6 +27,7 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
   readonly #chunkedUpload: boolean
   #controller: Dispatcher.DispatchController | undefined
   #mask: ContinueMask | undefined = new ContinueMask()
+  readonly #joiner: ChunkJoiner | undefined
   #answered = false
   #complete = false
   #paused = false
@@ -37,6 +39,7 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
     this.#carrier = carrier
     this.#safe = SAFE_METHODS.has(request.method)
     this.#head = head
+    this.#joiner = request.joinChunks ? new ChunkJoiner() : undefined
     this.#upload = Buffer.isBuffer(request.body) ? undefined : request.body
     this.#chunkedUpload = !request.headers.has('content-length')
   }
@@ -54,9 +57,12 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
   }
 
   /** Sees each read before undici does. */
-  onRead(chunk: Buffer): void {
+  onRead(read: Buffer): Buffer {
     this.#answered = true
-    if (this.#mask?.apply(chunk) === false) this.#mask = undefined
+    const bodyStart = this.#mask ? this.#mask.apply(read) : 0
+    if (bodyStart === undefined) return read
+    this.#mask = undefined
+    return this.#joiner ? this.#joiner.join(read, bodyStart) : read
   }
 
   /** A server may close a socket that was kept alive just as a request is written to it. */
@@ -72,8 +78,11 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
     if (upload) soon(() => void this.#send(upload))
   }
 
-  onResponseStart(_: unknown, statusCode: number, headers: IncomingHttpHeaders): void {
+  onResponseStart(controller: Dispatcher.DispatchController, statusCode: number, headers: IncomingHttpHeaders): void {
+    // They would pin the first read for as long as the response lasts.
+    controller.rawHeaders = null
     this.#bytesLeft = Number(headers['content-length'] ?? Infinity)
+    if (this.#joiner && statusCode >= 200) this.#joiner.enabled = headers['transfer-encoding'] === 'chunked'
     this.head(statusCode === MASKED_CONTINUE ? 100 : statusCode, joinRepeated(headers))
   }
 

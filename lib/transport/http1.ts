@@ -6,7 +6,7 @@ import { noop, soon } from '../util/async.js'
 import { LONGEST_DELAY } from '../util/timers.js'
 import { Http1Transfer, type Http1Carrier } from './http1-transfer.js'
 import type { Flow, Link, LinkOwner, LinkSettings, WireReceiver, WireRequest } from './link.js'
-import { customHead } from './undici-gaps.js'
+import { customHead, tapReads } from './undici-gaps.js'
 
 /** One socket, with an undici client that never gets another. */
 export class Http1Link implements Link, Http1Carrier {
@@ -27,11 +27,7 @@ export class Http1Link implements Link, Http1Carrier {
     // These come before undici's listeners, which take a reset for the end of a close-delimited body.
     const onLost = (cause: unknown): void => this.#onLost(cause instanceof Error ? cause : undefined)
     socket.on('error', onLost).on('close', onLost)
-    socket.on('data', (chunk: Buffer) => {
-      if (this.#transfer) this.#transfer.onRead(chunk)
-      // A banner or a parting 408. Outside undici's read, the socket can go.
-      else soon(() => this.destroy(notHttp()))
-    })
+    tapReads(socket, (read) => this.#onRead(read))
     socket.unref()
   }
 
@@ -71,6 +67,13 @@ export class Http1Link implements Link, Http1Carrier {
     this.socket.destroy()
     this.#client?.destroy(noop)
     this.#owner.onDown(this, error, running?.ref === undefined ? [] : [running.ref])
+  }
+
+  #onRead(read: Buffer): Buffer {
+    if (this.#transfer) return this.#transfer.onRead(read)
+    // A banner, or a parting 408.
+    soon(() => this.destroy(this.#transfer && notHttp()))
+    return read
   }
 
   #onLost(cause: Error | undefined): void {

@@ -23,12 +23,14 @@ export interface WireRequest {
   body: Buffer | Upload | undefined
   /** The stream that this request serves. */
   ref: number | undefined
+  /** The receiver has no use for the server's chunk boundaries. */
+  joinChunks: boolean | undefined
 }
 
 /** Hears one response: headers, any data, then the end or an error. An error may also come first. */
 export interface Receiver {
   onHeaders(statusCode: number, headers: ResponseHeaders): void
-  /** What one read brought, with the server's chunk boundaries. */
+  /** What one read brought. */
   onData(chunks: Buffer[]): void
   onEnd(trailers: ResponseHeaders): void
   onError(error: ShotgunError): void

@@ -25,6 +25,12 @@ export function replaceHead(socket: Socket, head: string): void {
   }
 }
 
+/** Lets `edit` see, and replace, each read before it reaches the socket's buffer. */
+export function tapReads(socket: Socket, edit: (read: Buffer) => Buffer): void {
+  const push = socket.push.bind(socket)
+  socket.push = (read: Buffer | null) => push(read && edit(read))
+}
+
 /** An unassigned status that stands for 100, on which undici would close the socket. */
 export const MASKED_CONTINUE = 109
 
@@ -33,28 +39,27 @@ const LF = 0x0a
 const CR = 0x0d
 const ZERO = 0x30
 
-/** Follows the interim heads of a response, and turns each status 100 into `MASKED_CONTINUE`, in place. */
+/** Follows the heads of a response, and turns each status 100 into `MASKED_CONTINUE`, in place. */
 export class ContinueMask {
   #offset = 0
   #status = 0
   #lineIsEmpty = false
 
-  /** Returns false once the final head has begun. */
-  apply(chunk: Buffer): boolean {
+  /** Returns where the body begins, once the final head has ended. */
+  apply(chunk: Buffer): number | undefined {
     for (let index = 0; index < chunk.length; index++) {
       const byte = chunk[index]!
       if (++this.#offset <= STATUS_END) {
         if (this.#offset > STATUS_END - 3) this.#status = this.#status * 10 + byte - ZERO
-        if (this.#offset < STATUS_END) continue
-        if (this.#status >= 200) return false
-        if (this.#status === 100) chunk[index] = ZERO + (MASKED_CONTINUE % 10)
+        if (this.#offset === STATUS_END && this.#status === 100) chunk[index] = ZERO + (MASKED_CONTINUE % 10)
       } else if (byte === LF && this.#lineIsEmpty) {
+        if (this.#status >= 200) return index + 1
         this.#offset = this.#status = 0
         this.#lineIsEmpty = false
       } else if (byte !== CR) {
         this.#lineIsEmpty = byte === LF
       }
     }
-    return true
+    return undefined
   }
 }

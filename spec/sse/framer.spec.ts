@@ -47,10 +47,29 @@ function model(bytes) {
   return events
 }
 
-const PIECES = ['data', 'data:', 'data: ', 'id:', 'event:', 'retry:', ':', ' ', '7', 'é', '😀', '\0', '\uFEFF', 'ï»¿']
+const PIECES = [
+  'data',
+  'data:',
+  'data: ',
+  'id:',
+  'event:',
+  'retry:',
+  ':',
+  ' ',
+  '7',
+  'é',
+  '😀',
+  '\0',
+  '\uFEFF',
+  'ï»¿',
+  'long'.repeat(70),
+]
 const ENDINGS = ['\n', '\r', '\r\n', '\n\n', '\r\n\r\n']
 const wires = fc
-  .array(fc.constantFrom(...PIECES, ...ENDINGS, ...ENDINGS, [0xff], [0xe2, 0x82]), { maxLength: 60, size: 'max' })
+  .array(fc.constantFrom(...PIECES, ...ENDINGS, ...ENDINGS, [0xff], [0xe2, 0x82], [0xed, 0xa0, 0x80]), {
+    maxLength: 60,
+    size: 'max',
+  })
   .map((pieces) => Buffer.concat(pieces.map((piece) => Buffer.from(piece))))
 
 describe('reading an event stream', () => {

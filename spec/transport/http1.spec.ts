@@ -133,7 +133,7 @@ describe('HTTP/1.1', () => {
         const wire = (statuses) => [...statuses, 200, 100].map(head).join('')
         const bytes = Buffer.from(wire(interim))
         const mask = new ContinueMask()
-        for (let start = 0; mask.apply(bytes.subarray(start, start + size));) start += size
+        for (let start = 0; mask.apply(bytes.subarray(start, start + size)) === undefined;) start += size
         expect(String(bytes)).to.equal(wire(interim.map((status) => (status === 100 ? 109 : status))))
       }),
     )
