@@ -1,9 +1,10 @@
 import { PassThrough, Readable } from 'node:stream'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { isObservable, type Observable } from 'rxjs'
 import { invalid, messageOf, ShotgunError, toError } from '../errors.js'
 import type { Upload } from '../transport/link.js'
 import { noop } from '../util/async.js'
-import { isBytes, MiB, toBuffer } from '../util/bytes.js'
+import { isBytes, MiB, NO_BYTES, toBuffer } from '../util/bytes.js'
 
 export type Chunk = string | Uint8Array
 
@@ -13,7 +14,15 @@ export type Body = Chunk | ArrayBuffer | Readable | AsyncIterable<Chunk> | Obser
 /** The most that is held for a sender that does not wait for the socket. */
 export const MAX_UNSENT = 256 * MiB
 
+/** A source and a socket that are both always ready would otherwise keep timers and responses waiting. */
+const CHUNKS_PER_TURN = 256
+
+export function lengthMismatch(): ShotgunError {
+  return invalid('The header Content-Length does not match the body')
+}
+
 export function readBody(body: unknown, declaredLength: number | undefined): Buffer | StreamedBody {
+  if (body instanceof StreamedBody) return body
   if (typeof body === 'string' || isBytes(body)) return toBuffer(body)
   if (isAsyncIterable(body) || isObservable(body)) return new StreamedBody(body, declaredLength)
   throw invalid('body must be a string, bytes, a Readable, an async iterable or an observable; for an object use json')
@@ -80,18 +89,22 @@ export class StreamedBody implements Upload {
     if (source instanceof Readable) source.on('error', noop)
   }
 
-  async pump(write: (chunk: Buffer) => Promise<void> | undefined): Promise<void> {
-    if (this.spent) return
+  async pump(transfer: { readonly over: boolean }, write: (chunk: Buffer) => Promise<void> | undefined): Promise<void> {
+    if (transfer.over) return
     this.spent = true
     let length = 0
-    for (let next = await this.#next(); !next.done; next = await this.#next()) {
-      const chunk = readChunk(next.value)
+    for (let count = 1; !transfer.over; count++) {
+      const next = await this.#next()
+      if (transfer.over) break
+      const chunk = next.done ? NO_BYTES : readChunk(next.value)
+      const allowed = this.#declaredLength ?? length + chunk.length
       length += chunk.length
-      if (length > (this.#declaredLength ?? Infinity)) break
+      if (next.done ? length !== allowed : length > allowed) throw lengthMismatch()
+      if (next.done) return
       if (chunk.length > 0) await write(chunk)
-      if (!this.#iterator) return
+      if (count % CHUNKS_PER_TURN === 0) await nextTurn()
     }
-    if (length !== (this.#declaredLength ?? length)) throw invalid('The header Content-Length does not match the body')
+    this.discard()
   }
 
   /** Lets go of the source, which may be holding a file or a subscription. */

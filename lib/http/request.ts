@@ -2,7 +2,7 @@ import { invalid } from '../errors.js'
 import type { HeaderMap } from '../transport/link.js'
 import type { Credentials, Origin } from '../transport/origin.js'
 import { aDelay, aSignal, aTimeout, checkedOnUse, countFrom, type Checks } from '../util/checks.js'
-import { jsonBody, readBody, type Body, type StreamedBody } from './body.js'
+import { jsonBody, lengthMismatch, readBody, type Body, type StreamedBody } from './body.js'
 import { aBasicAuth, aToken, mergeHeaders, setHeader, type RequestHeaders } from './headers.js'
 import { buildTarget, withoutQuery, type Query } from './target.js'
 
@@ -71,7 +71,7 @@ export function buildRequest(
   base: Pick<Request, 'origin' | 'headers'>,
   givenMethod: string,
   givenPath: string,
-  options: ExchangeOptions,
+  options: Omit<ExchangeOptions, 'body'> & { body?: Body | StreamedBody },
 ): Request {
   const method = readMethod(givenMethod)
   const path = buildTarget(method, givenPath, options.query)
@@ -89,7 +89,7 @@ export function buildRequest(
 
   if (body === undefined || Buffer.isBuffer(body)) {
     const length = body?.length ?? 0
-    if (length !== (declared ?? length)) throw invalid('The header Content-Length does not match the body')
+    if (length !== (declared ?? length)) throw lengthMismatch()
     if (declared === undefined && (length > 0 || expectsBody(method))) setHeader(headers, 'Content-Length', `${length}`)
     if (length === 0) body = undefined
   }

@@ -79,7 +79,7 @@ export class Framer {
 
   /** Closes the open block as a blank line would. */
   flush(): void {
-    this.push([Buffer.from('\n\n')])
+    if (!this.#atStreamStart) this.push([Buffer.from('\n\n')])
   }
 
   /** False while there are too few bytes to tell. */

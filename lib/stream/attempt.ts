@@ -1,5 +1,5 @@
 import { ShotgunError, toError } from '../errors.js'
-import { discardBody } from '../http/body.js'
+import { discardBody, isSpent } from '../http/body.js'
 import { timeoutError } from '../http/call.js'
 import { Exchange, type ExchangeReceiver, type Network } from '../http/exchange.js'
 import { Refusal, type Verdict } from '../http/refusal.js'
@@ -74,7 +74,8 @@ export class Attempt implements ExchangeReceiver {
     this.#refusal?.cancel()
     this.#exchange?.abort()
     // The plan's own body is kept for a further attempt, if this one did not get to send it.
-    if (this.#request.body !== this.#plan.request.body) discardBody(this.#request.body)
+    const { body } = this.#request
+    if (body !== this.#plan.request.body || isSpent(body)) discardBody(body)
   }
 
   onInformational(notice: Informational): void {

@@ -147,6 +147,7 @@ export class Delivery<I extends Item<unknown>> {
     const items = this.#queue as I[]
     this.#acknowledge()
     this.#inHand = items.at(-1)
+    this.cursor = this.#inHand?.cursor ?? this.cursor
     this.#clear()
     this.#checkPressure()
     return items

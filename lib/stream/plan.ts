@@ -80,23 +80,12 @@ function applyChanges(request: Request, changes: AttemptChanges, { query }: Stre
   const method = readMethod(changes.method ?? request.method)
   const dropsBody = changes.body === null || (method !== request.method && (method === 'GET' || method === 'HEAD'))
   const headers = dropsBody ? withoutBodyHeaders(request.headers) : new Map(request.headers)
-  headers.delete('content-length')
-  const changed = buildRequest({ origin: request.origin, headers }, method, changes.path ?? request.path, {
+  if (changes.body !== undefined) headers.delete('content-length')
+  return buildRequest({ origin: request.origin, headers }, method, changes.path ?? request.path, {
     query: changes.path === undefined ? undefined : query,
     headers: changes.headers,
-    body: changes.body ?? undefined,
+    body: changes.body ?? (dropsBody ? undefined : request.body),
   })
-  if (dropsBody || changed.body || changes.body !== undefined) return changed
-
-  const length = request.headers.get('content-length')
-  return { ...changed, body: request.body, headers: withLength(changed.headers, length) }
-}
-
-function withLength(headers: Request['headers'], length: readonly [string, string] | undefined): Request['headers'] {
-  const edited = new Map(headers)
-  if (length) edited.set('content-length', length)
-  else edited.delete('content-length')
-  return edited
 }
 
 function idField(id: string): string | undefined {

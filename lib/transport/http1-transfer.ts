@@ -113,8 +113,7 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
   async #send(upload: Upload): Promise<void> {
     const { socket } = this.#carrier
     try {
-      await upload.pump((chunk) => {
-        if (this.over) return undefined
+      await upload.pump(this, (chunk) => {
         socket.cork()
         if (this.#chunkedUpload) socket.write(`${chunk.length.toString(16)}\r\n`)
         socket.write(chunk)

@@ -61,7 +61,7 @@ export class Http2Transfer extends Transfer {
     const stream = this.#stream
     this.#uploading = controller
     try {
-      await upload.pump((chunk) => (this.over || !stream.writable || stream.write(chunk) ? undefined : drained(stream)))
+      await upload.pump(this, (chunk) => (stream.writable && stream.write(chunk) ? undefined : drained(stream)))
       if (this.over) return
       this.#uploading = undefined
       stream.end()

@@ -11,8 +11,8 @@ export type HeaderMap = ReadonlyMap<string, readonly [name: string, value: strin
 
 /** A request body that is produced while it is sent. */
 export interface Upload {
-  /** Settles when the source is exhausted. Rejects with a `ShotgunError` only. */
-  pump(write: (chunk: Buffer) => Promise<void> | undefined): Promise<void>
+  /** Settles when the source is exhausted or the transfer is over. Rejects with a `ShotgunError` only. */
+  pump(transfer: { readonly over: boolean }, write: (chunk: Buffer) => Promise<void> | undefined): Promise<void>
 }
 
 export interface WireRequest {

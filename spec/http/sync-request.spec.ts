@@ -139,6 +139,22 @@ overEachTransport('a sync request', (transport) => {
     await until(() => teardown.called && readable.destroyed)
   })
 
+  it('is not kept from its response by a body that is always ready', async () => {
+    const { conn } = await transport.setUp((_, response) => response.writeHead(413).end())
+    let finished = false
+    async function* endless() {
+      try {
+        yield 'a'
+        for (let count = 0; count < 1e6; count++) yield ''
+        throw new Error('The response was never read')
+      } finally {
+        finished = true
+      }
+    }
+    expect((await conn.post('/', endless())).statusCode).to.equal(413)
+    await until(() => finished)
+  })
+
   it('times out to the millisecond, aborts on the server, and leaves the connection usable', async () => {
     let closed = false
     const { conn, server } = await transport.setUp((request, response) => {

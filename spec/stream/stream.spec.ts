@@ -87,6 +87,15 @@ overEachTransport('a stream', (transport) => {
     await until(() => feeds.closed === 2)
   })
 
+  it('keeps its last event id when an observer takes over from events()', async () => {
+    const { conn } = await openFeeds(numbered(1, 2))
+    const stream = await conn.get('/', SSE)
+    await until(() => conn.info().queued === 2)
+    conn.events()
+    watch(stream)
+    expect(stream.lastEventId).to.equal('2')
+  })
+
   it('answers overlapping calls of next() in order, and can be left while it waits', async () => {
     const feeds = await openFeeds(numbered(1, 2))
     const iterator = feeds.conn.sse('/')[Symbol.asyncIterator]()

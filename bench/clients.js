@@ -1,0 +1,79 @@
+// Each entry loads a client, and returns the way to follow a URL with it. All run with their defaults.
+import { setImmediate as nextTurn } from 'node:timers/promises'
+
+const ours = () => import('../dist/index.js')
+
+const likeEventSource = (EventSource) => (url, onData) => {
+  new EventSource(url).addEventListener('message', (event) => onData(event.data))
+}
+
+export const PEERS = {
+  eventsource: async () => likeEventSource((await import('eventsource')).EventSource),
+  async 'eventsource-client'() {
+    const { createEventSource } = await import('eventsource-client')
+    return (url, onData) => createEventSource({ url, onMessage: (event) => onData(event.data) })
+  },
+  'launchdarkly-eventsource': async () => likeEventSource((await import('launchdarkly-eventsource')).EventSource),
+  async '@microsoft/fetch-event-source'() {
+    // It is written for browsers.
+    globalThis.window = globalThis
+    globalThis.document = { removeEventListener() {} }
+    const { fetchEventSource } = await import('@microsoft/fetch-event-source')
+    return (url, onData) => fetchEventSource(url, { openWhenHidden: true, onmessage: (event) => onData(event.data) })
+  },
+  'undici EventSource': async () => likeEventSource((await import('undici')).EventSource),
+}
+
+const onOneConnection = (options) => async () => {
+  const { open } = await ours()
+  let opening
+  return async (url, onData) => {
+    const { origin, pathname } = new URL(url)
+    const conn = await (opening ??= open(origin, options))
+    conn.sse(pathname).subscribe((event) => onData(event.data))
+  }
+}
+
+export const OURS = {
+  async 'shotgun-sse subscribe'() {
+    const { sse } = await ours()
+    return (url, onData) => sse(url).subscribe((event) => onData(event.data))
+  },
+  async 'shotgun-sse for await'() {
+    const { sse } = await ours()
+    return async (url, onData) => {
+      for await (const event of sse(url)) onData(event.data)
+    }
+  },
+  async 'shotgun-sse events()'() {
+    const { open } = await ours()
+    return async (url, onData) => {
+      const { origin, pathname, search } = new URL(url)
+      const conn = await open(origin)
+      await conn.get(pathname + search, { async: true, asyncMode: 'sse' })
+      for (; ; await nextTurn()) {
+        for (const { fin, event } of conn.events()) {
+          if (fin) return
+          onData(event.data)
+        }
+      }
+    }
+  },
+  'shotgun-sse HTTP/1.1': onOneConnection({}),
+  'shotgun-sse HTTP/2': onOneConnection({ protocols: ['h2'] }),
+}
+
+const ourRequester = (options) => async (origin) => {
+  const conn = await (await ours()).open(origin, options)
+  return async () => (await conn.get('/small')).text()
+}
+
+/** Each returns the way to make one small request and read its body. */
+export const REQUESTERS = {
+  async 'undici Pool'(origin) {
+    const pool = new (await import('undici')).Pool(origin)
+    return async () => (await pool.request({ method: 'GET', path: '/small' })).body.text()
+  },
+  'shotgun-sse HTTP/1.1': ourRequester({}),
+  'shotgun-sse HTTP/2, one socket': ourRequester({ protocols: ['h2'], pool: { maxConnections: 1 } }),
+}
