@@ -1,4 +1,5 @@
 import { connect, type Socket } from 'node:net'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { TLSSocket } from 'node:tls'
 import { closedError, messageOf, ShotgunError, toError } from '../errors.js'
 import { noop, onAbort } from '../util/async.js'
@@ -48,11 +49,13 @@ export class Dialler {
   }
 
   /** Call it once. Resolves when the last socket has closed. */
-  close(): Promise<void> {
+  async close(): Promise<void> {
     this.#closed = true
     for (const dial of this.#dials) dial.cancel(closedError())
+    // An HTTP/2 session takes a turn to say goodbye.
+    await nextTurn()
     for (const socket of this.#sockets) socket.destroy()
-    return new Promise((resolve) => (this.#sockets.size === 0 ? resolve() : (this.#onEmpty = resolve)))
+    if (this.#sockets.size > 0) await new Promise<void>((resolve) => (this.#onEmpty = resolve))
   }
 
   #track(socket: Socket, beneath: Socket | undefined): void {

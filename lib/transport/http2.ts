@@ -7,6 +7,7 @@ import type {
   Settings,
 } from 'node:http2'
 import type { Socket } from 'node:net'
+import { setImmediate } from 'node:timers'
 import { ShotgunError } from '../errors.js'
 import { noop } from '../util/async.js'
 import { KiB, MiB } from '../util/bytes.js'
@@ -89,7 +90,9 @@ export class Http2Link implements Link {
 
   get accepting(): boolean {
     const { closed, destroyed } = this.#session
-    return !closed && !destroyed && this.#lastAccepted === Infinity && this.#nextStreamId <= LAST_STREAM_ID
+    return (
+      !this.#down && !closed && !destroyed && this.#lastAccepted === Infinity && this.#nextStreamId <= LAST_STREAM_ID
+    )
   }
 
   send(request: WireRequest, receiver: WireReceiver): Flow {
@@ -110,9 +113,12 @@ export class Http2Link implements Link {
     const running = [...this.#transfers].filter((transfer) => !transfer.over)
     for (const transfer of running) transfer.onClosed(error ?? this.#lostError(), this.#lastAccepted)
     this.#transfers.clear()
-    this.#session.destroy()
-    // Node would wait for a peer that may be gone.
-    this.#socket.destroy()
+    // The caller may be inside a callback of nghttp2, which would go on to use the streams that this frees.
+    setImmediate(() => {
+      this.#session.destroy()
+      // Node would wait for a peer that may be gone.
+      this.#socket.destroy()
+    })
     const killed = running.filter((transfer) => transfer.killed).flatMap(({ ref }) => ref ?? [])
     this.#owner.onDown(this, error, killed)
   }
@@ -144,7 +150,7 @@ export class Http2Link implements Link {
 
   #onPush(stream: ClientHttp2Stream, headers: IncomingHttpHeaders): void {
     stream.on('error', noop)
-    if (headers[':authority'] !== this.#origin.authority) return stream.close(constants.NGHTTP2_REFUSED_STREAM)
+    if (this.#down || headers[':authority'] !== this.#origin.authority) return stream.close(constants.NGHTTP2_CANCEL)
     this.#owner.onPush({
       method: String(headers[':method']),
       path: String(headers[':path']),
