@@ -4,7 +4,7 @@ import type { Network } from '../http/exchange.js'
 import { safeToLog } from '../http/headers.js'
 import { describeRequest } from '../http/request.js'
 import type { StreamHappening } from '../notices.js'
-import type { ResponseHeaders } from '../transport/link.js'
+import { isSafe, type ResponseHeaders } from '../transport/link.js'
 import { soon } from '../util/async.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { Attempt, type AttemptListener } from './attempt.js'
@@ -14,8 +14,6 @@ import { nextStep, readRetryAfter, retryDelay } from './retry.js'
 
 /** An attempt that stays open for this long counts as progress, even on a feed with nothing to say. */
 const HEALTHY_AFTER = 30_000
-
-const REPEATABLE = new Set(['GET', 'HEAD', 'OPTIONS'])
 
 export interface ReconnectorHost {
   readonly ref: number
@@ -130,7 +128,7 @@ export class Reconnector implements AttemptListener {
       reconnect,
       waitForServer: options.waitForServer === true,
       hasOpened: this.#hasOpened,
-      repeatable: REPEATABLE.has(request.method),
+      repeatable: isSafe(request.method),
       mayRefresh: options.beforeAttempt !== undefined && !this.#refreshed,
     })
     if (step === 'stop' || this.#windingDown || !canResend(this.#plan)) return this.#finish(error)

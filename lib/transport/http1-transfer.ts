@@ -4,12 +4,11 @@ import type { Dispatcher } from 'undici'
 import { ShotgunError } from '../errors.js'
 import { soon } from '../util/async.js'
 import { ChunkJoiner } from './chunk-joiner.js'
-import type { ResponseHeaders, Upload, WireReceiver, WireRequest } from './link.js'
+import { isSafe, type ResponseHeaders, type Upload, type WireReceiver, type WireRequest } from './link.js'
 import { drained, Transfer } from './transfer.js'
 import { ContinueMask, MASKED_CONTINUE, replaceHead } from './undici-gaps.js'
 
 const SINGLE_VALUED = new Set(['content-type', 'location', 'retry-after'])
-const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS'])
 
 export interface Http1Carrier {
   readonly socket: Socket
@@ -37,11 +36,15 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
     super(receiver)
     this.ref = request.ref
     this.#carrier = carrier
-    this.#safe = SAFE_METHODS.has(request.method)
+    this.#safe = isSafe(request.method)
     this.#head = head
     this.#joiner = request.joinChunks ? new ChunkJoiner() : undefined
     this.#upload = Buffer.isBuffer(request.body) ? undefined : request.body
     this.#chunkedUpload = !request.headers.has('content-length')
+  }
+
+  get sent(): boolean {
+    return this.#controller !== undefined
   }
 
   pause(): void {
@@ -67,7 +70,7 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
 
   /** A server may close a socket that was kept alive just as a request is written to it. */
   onSocketLost(error: ShotgunError, socketWasReused: boolean): void {
-    this.fail(error, !this.#controller || (socketWasReused && this.#safe && !this.#answered))
+    this.fail(error, !this.sent || (socketWasReused && this.#safe && !this.#answered))
   }
 
   onRequestStart(controller: Dispatcher.DispatchController): void {

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net'
 // undici's index takes twice as long to load, and replaces the dispatcher behind the application's own fetch().
 import Client from 'undici/lib/dispatcher/client.js'
 import { ShotgunError } from '../errors.js'
-import { noop, soon } from '../util/async.js'
+import { afterPoll, noop, soon } from '../util/async.js'
 import { LONGEST_DELAY } from '../util/timers.js'
 import { Http1Transfer, type Http1Carrier } from './http1-transfer.js'
 import type { Flow, Link, LinkOwner, LinkSettings, WireReceiver, WireRequest } from './link.js'
@@ -17,6 +17,7 @@ export class Http1Link implements Link, Http1Carrier {
   readonly #owner: LinkOwner
   #client: Client | undefined
   #transfer: Http1Transfer | undefined
+  #justDialled = true
   #reused = false
   #down = false
 
@@ -29,6 +30,7 @@ export class Http1Link implements Link, Http1Carrier {
     socket.on('error', onLost).on('close', onLost)
     tapReads(socket, (read) => this.#onRead(read))
     socket.unref()
+    setImmediate(() => (this.#justDialled = false))
   }
 
   get load(): number {
@@ -70,7 +72,7 @@ export class Http1Link implements Link, Http1Carrier {
   }
 
   #onRead(read: Buffer): Buffer {
-    if (this.#transfer) return this.#transfer.onRead(read)
+    if (this.#transfer?.sent) return this.#transfer.onRead(read)
     // A banner, or a parting 408.
     soon(() => this.destroy(this.#transfer && notHttp()))
     return read
@@ -93,8 +95,12 @@ export class Http1Link implements Link, Http1Carrier {
       // The pool retires idle sockets, unless the server's Keep-Alive header says to do so sooner.
       keepAliveTimeout: LONGEST_DELAY,
       keepAliveTimeoutThreshold: 1000,
-      // undici stalls if this calls back at once.
-      connect: (_, callback) => soon(() => (this.accepting ? callback(null, this.socket) : this.destroy())),
+      // undici stalls if this calls back at once. It checks a socket that it has used for a FIN that is
+      // waiting to be read, but not one that has lain idle since it was dialled.
+      connect: (_, callback) => {
+        const when = this.#justDialled ? soon : afterPoll
+        when(() => (this.accepting ? callback(null, this.socket) : this.destroy()))
+      },
     })
   }
 }

@@ -27,6 +27,11 @@ export interface WireRequest {
   joinChunks: boolean | undefined
 }
 
+/** Whether a request with this method may be sent again unasked. */
+export function isSafe(method: string): boolean {
+  return method === 'GET' || method === 'HEAD' || method === 'OPTIONS'
+}
+
 /** Hears one response: headers, any data, then the end or an error. An error may also come first. */
 export interface Receiver {
   onHeaders(statusCode: number, headers: ResponseHeaders): void

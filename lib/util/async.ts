@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers'
 import { ShotgunError } from '../errors.js'
 
 const settled = Promise.resolve()
@@ -12,6 +13,11 @@ export function soon(callback: () => void): void {
 /** Runs once every pending promise continuation has, and before any more I/O. */
 export function afterMicrotasks(callback: () => void): void {
   soon(() => process.nextTick(callback))
+}
+
+/** Runs once the event loop has read its sockets, whichever phase it is in now. */
+export function afterPoll(callback: () => void): void {
+  setImmediate(() => setImmediate(callback))
 }
 
 /** For a promise that callers may ignore, because its failure is also reported elsewhere. */

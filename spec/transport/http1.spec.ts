@@ -87,6 +87,13 @@ describe('HTTP/1.1', () => {
     expect((await conn.post('/', 'a')).statusCode).to.equal(200)
   })
 
+  it('does not write a first request to a socket whose FIN is waiting to be read', async () => {
+    const { conn, server } = await HTTP1.setUp(echo)
+    await turns()
+    server.dropAll()
+    expect((await conn.post('/', 'a')).json().body).to.equal('a')
+  })
+
   it('gives a clear error for a peer that speaks something else', async () => {
     const ssh = await listen(net.createServer((socket) => socket.resume().write('SSH-2.0-x\r\n')))
     await failure((await connectTo(ssh.url)).get('/'), 'protocol')
