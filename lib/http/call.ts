@@ -10,7 +10,7 @@ import type { Outcome } from './response.js'
 export class Call<T> implements Task, Outcome<T> {
   readonly promise: Promise<T>
   settled = false
-  readonly #context: Context
+  readonly #finished: () => void
   readonly #cleanUp: (failed: boolean) => void
   readonly #unwatch: () => void
   readonly #timer: Timer
@@ -25,11 +25,10 @@ export class Call<T> implements Task, Outcome<T> {
       this.#resolve = resolve
       this.#reject = reject
     })
-    this.#context = context
     this.#cleanUp = cleanUp
     this.#unwatch = onAbort(options.signal, (error) => this.reject(error))
     this.#timer = startTimer(timeout, () => this.reject(timeoutError(describe(), timeout)))
-    context.lifetime.add(this)
+    this.#finished = context.lifetime.add(this)
   }
 
   resolve(value: T): void {
@@ -54,7 +53,7 @@ export class Call<T> implements Task, Outcome<T> {
     this.stopClock()
     this.#unwatch()
     this.#cleanUp(failed)
-    this.#context.lifetime.delete(this)
+    this.#finished()
     return true
   }
 }

@@ -1,7 +1,7 @@
 import { closedError, ShotgunError } from '../errors.js'
 import type { Link, LinkOwner, Protocol, Push } from '../transport/link.js'
+import { Line, type Place } from '../util/line.js'
 import { startTimer, type Timer } from '../util/timers.js'
-import { Line, type Place } from './line.js'
 import { dialsWanted, type PoolLimits } from './policy.js'
 
 export interface Borrower {
@@ -135,8 +135,6 @@ export class Pool implements LinkOwner {
   /** Returns the load that the borrower found. */
   #lend(member: Member, borrower: Borrower): number {
     const { load } = member.link
-    clearTimeout(member.idleTimer)
-    member.idleTimer = undefined
     member.served++
     borrower.onLink(member.link)
     this.#review(member)
@@ -168,8 +166,10 @@ export class Pool implements LinkOwner {
   }
 
   #retireWhenIdle(member: Member): void {
+    // The timer is left to run during a request, which is cheaper than a new one after each.
+    if (member.idleTimer) return void member.idleTimer.refresh()
     const isSpare = (): boolean => this.#active > this.#limits.minConnections
-    if (member.idleTimer || !isSpare()) return
+    if (!isSpare()) return
     member.idleTimer = startTimer(this.#limits.connectionTtl, () => {
       member.idleTimer = undefined
       if (member.link.load === 0 && isSpare()) member.link.destroy()

@@ -50,7 +50,5 @@ export function tunnel(context: SocketContext, options: TunnelOptions): Promise<
 
 /** The caller has the socket, but `shutdown()` waits for it and `close()` ends it. */
 function handOver({ lifetime }: SocketContext, socket: Socket): Duplex {
-  const task = { close: () => void socket.destroy() }
-  lifetime.add(task)
-  return socket.on('close', () => lifetime.delete(task))
+  return socket.on('close', lifetime.add({ close: () => void socket.destroy() }))
 }

@@ -45,7 +45,7 @@ export function openWebSocket(context: SocketContext, path: string, options: Web
 /** An open WebSocket. */
 class Session implements Task, Source {
   readonly facade: WebSocket
-  readonly #context: SocketContext
+  readonly #finished: () => void
   readonly #wire: Wire
   readonly #delivery = new Delivery<Item<string | Buffer>>(this, DEFAULT_QUEUE_LIMIT)
   readonly #heartbeat: Heartbeat
@@ -56,7 +56,6 @@ class Session implements Task, Source {
 
   constructor(context: SocketContext, wire: Wire, options: WebSocketOptions) {
     const { keepalive = context.settings.keepalive, silencePings = true, signal } = options
-    this.#context = context
     this.#wire = wire
     this.facade = {
       messages: new Feed(() => this.#delivery),
@@ -73,7 +72,7 @@ class Session implements Task, Source {
     this.#heartbeat.start()
     this.#unwatch = onAbort(signal, (error) => this.close(error))
     this.#closed = new Promise((resolve) => wire.on('close', () => resolve()))
-    context.lifetime.add(this)
+    this.#finished = context.lifetime.add(this)
 
     wire.on('message', (data: Buffer, isBinary) => this.#onMessage(data, isBinary))
     wire.on('pong', () => this.#heartbeat.answered())
@@ -107,7 +106,7 @@ class Session implements Task, Source {
 
   onSettled(): void {
     this.#unwatch()
-    void this.#closed.then(() => this.#context.lifetime.delete(this))
+    void this.#closed.then(this.#finished)
   }
 
   #onMessage(data: Buffer, isBinary: boolean): void {

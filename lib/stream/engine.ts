@@ -44,7 +44,7 @@ export class Engine implements Task, Source, ReaderSink, ReconnectorHost, SaveLi
   readonly #hooks: EngineHooks
   readonly #keeper: CheckpointKeeper | undefined
   /** Set while the connection and the signal can end the stream. */
-  #unwatch: (() => void) | undefined
+  #discharge: (() => void) | undefined
   #started = false
   #stopped = false
   #paused = false
@@ -86,7 +86,7 @@ export class Engine implements Task, Source, ReaderSink, ReconnectorHost, SaveLi
   attach(consumer: Consumer<StreamItem>, exclusive?: boolean): void {
     this.#context.mailbox.forget(this)
     // A short response is over before anyone can subscribe, yet its delivery is still the connection's work.
-    if (!this.#unwatch && this.delivery.length > 0 && this.#context.lifetime.accepting) this.#enlist()
+    if (!this.#discharge && this.delivery.length > 0 && this.#context.lifetime.accepting) this.#enlist()
     this.delivery.attach(consumer, exclusive)
   }
 
@@ -186,17 +186,20 @@ export class Engine implements Task, Source, ReaderSink, ReconnectorHost, SaveLi
   }
 
   onSettled(): void {
-    if (!this.#unwatch) return
-    this.#unwatch()
-    this.#unwatch = undefined
-    this.#context.streams.delete(this.ref)
-    this.#context.lifetime.delete(this)
+    const discharge = this.#discharge
+    this.#discharge = undefined
+    discharge?.()
   }
 
   #enlist(): void {
-    this.#unwatch = onAbort(this.#plan.options.signal, (error) => this.cancel(error))
-    this.#context.lifetime.add(this)
+    const unwatch = onAbort(this.#plan.options.signal, (error) => this.cancel(error))
+    const finished = this.#context.lifetime.add(this)
     this.#context.streams.set(this.ref, this)
+    this.#discharge = () => {
+      unwatch()
+      this.#context.streams.delete(this.ref)
+      finished()
+    }
   }
 
   async #startFromCheckpoint(keeper: CheckpointKeeper): Promise<void> {

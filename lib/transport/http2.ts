@@ -11,6 +11,7 @@ import { setImmediate } from 'node:timers'
 import { ShotgunError } from '../errors.js'
 import { noop } from '../util/async.js'
 import { KiB, MiB } from '../util/bytes.js'
+import { Line } from '../util/line.js'
 import { Heartbeat } from '../util/timers.js'
 import { Http2Transfer } from './http2-transfer.js'
 import type { Flow, Link, LinkOwner, LinkSettings, WireReceiver, WireRequest } from './link.js'
@@ -36,7 +37,7 @@ export class Http2Link implements Link {
   readonly #origin: Origin
   readonly #owner: LinkOwner
   readonly #heartbeat: Heartbeat
-  readonly #transfers = new Set<Http2Transfer>()
+  readonly #transfers = new Line<Http2Transfer>()
   #lastAccepted = Infinity
   #nextStreamId = 1
   #cause: NodeJS.ErrnoException | undefined
@@ -85,7 +86,7 @@ export class Http2Link implements Link {
   }
 
   get load(): number {
-    return this.#transfers.size
+    return this.#transfers.length
   }
 
   get accepting(): boolean {
@@ -110,9 +111,8 @@ export class Http2Link implements Link {
     if (this.#down) return
     this.#down = true
     this.#heartbeat.stop()
-    const running = [...this.#transfers].filter((transfer) => !transfer.over)
+    const running = this.#transfers.values().filter((transfer) => !transfer.over)
     for (const transfer of running) transfer.onClosed(error ?? this.#lostError(), this.#lastAccepted)
-    this.#transfers.clear()
     // The caller may be inside a callback of nghttp2, which would go on to use the streams that this frees.
     setImmediate(() => {
       this.#session.destroy()
@@ -124,12 +124,13 @@ export class Http2Link implements Link {
   }
 
   #track(stream: ClientHttp2Stream, transfer: Http2Transfer): Http2Transfer {
-    if (this.#transfers.add(transfer).size === 1) this.#session.ref()
+    const place = this.#transfers.join(transfer, false)
+    if (this.load === 1) this.#session.ref()
     stream.on('close', () => {
       if (this.#session.destroyed) return this.#onLost()
       transfer.onClosed(undefined, this.#lastAccepted)
-      this.#transfers.delete(transfer)
-      if (this.#transfers.size === 0) this.#session.unref()
+      this.#transfers.leave(place)
+      if (this.load === 0) this.#session.unref()
       this.#owner.onChange(this)
     })
     return transfer
@@ -169,7 +170,8 @@ export class Http2Link implements Link {
   }
 
   #onLost(): void {
-    const busy = [...this.#transfers].some((transfer) => !transfer.over)
+    if (this.#down) return
+    const busy = this.#transfers.values().some((transfer) => !transfer.over)
     this.destroy(busy || this.#cause ? this.#lostError() : undefined)
   }
 

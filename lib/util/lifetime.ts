@@ -1,5 +1,6 @@
 import { closedError } from '../errors.js'
 import { abortError } from './async.js'
+import { Line } from './line.js'
 
 /** Work that a connection has to end when it closes. */
 export interface Task {
@@ -12,7 +13,7 @@ export interface Task {
 /** The running work of one connection. */
 export class Lifetime {
   accepting = true
-  readonly #tasks = new Set<Task>()
+  readonly #tasks = new Line<Task>()
   readonly #writes = new Set<Promise<void>>()
   #onIdle: (() => void) | undefined
 
@@ -22,13 +23,13 @@ export class Lifetime {
     if (signal?.aborted) throw abortError(signal)
   }
 
-  add(task: Task): void {
-    this.#tasks.add(task)
-  }
-
-  delete(task: Task): void {
-    this.#tasks.delete(task)
-    if (this.#tasks.size === 0) this.#onIdle?.()
+  /** Returns the way to say that it has finished. */
+  add(task: Task): () => void {
+    const place = this.#tasks.join(task, false)
+    return () => {
+      this.#tasks.leave(place)
+      if (this.#tasks.length === 0) this.#onIdle?.()
+    }
   }
 
   /** A write that closing has to wait for. It must not reject. */
@@ -44,15 +45,14 @@ export class Lifetime {
   /** Calls back once the running work has finished. */
   windDown(onIdle: () => void): void {
     this.accepting = false
-    for (const task of this.#tasks) task.windDown?.()
-    if (this.#tasks.size === 0) onIdle()
+    for (const task of this.#tasks.values()) task.windDown?.()
+    if (this.#tasks.length === 0) onIdle()
     else this.#onIdle = onIdle
   }
 
   close(): void {
     this.accepting = false
     this.#onIdle = undefined
-    for (const task of this.#tasks) task.close()
-    this.#tasks.clear()
+    for (const task of this.#tasks.values()) task.close()
   }
 }

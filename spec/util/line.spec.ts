@@ -1,6 +1,6 @@
 import { expect } from 'chai'
 import fc from 'fast-check'
-import { Line } from '../../lib/pool/line.js'
+import { Line } from '../../lib/util/line.js'
 
 describe('Line', () => {
   it('behaves as an array does', () => {
@@ -17,9 +17,7 @@ describe('Line', () => {
             line.leave(places[step % places.length])
           }
         }
-        const values = []
-        for (let place = line.first; place; place = place.after) values.push(place.value)
-        expect([values, line.length]).to.deep.equal([model, model.length])
+        expect([line.values(), line.length]).to.deep.equal([model, model.length])
       }),
     )
   })

@@ -5,7 +5,10 @@ export interface Place<T> {
   inLine: boolean
 }
 
-/** A queue that can be joined at either end, and left from anywhere, in constant time. */
+/**
+ * A queue that can be joined at either end, and left from anywhere, in constant time. It also stands in for a Set
+ * of requests, whose outgrown tables would carry every finished one into V8's old generation.
+ */
 export class Line<T> {
   first: Place<T> | undefined
   length = 0
@@ -27,6 +30,13 @@ export class Line<T> {
     place.before = place.after = undefined
     place.inLine = false
     this.length--
+  }
+
+  /** A copy, so that any may leave meanwhile. */
+  values(): T[] {
+    const values: T[] = []
+    for (let place = this.first; place; place = place.after) values.push(place.value)
+    return values
   }
 
   #connect(before: Place<T> | undefined, after: Place<T> | undefined): void {
