@@ -52,6 +52,10 @@ export function closedError(): ShotgunError {
   return new ShotgunError('closed', 'The connection was closed; open a new one')
 }
 
+export function hasCode<Code extends ErrorCode>(thrown: unknown, code: Code): thrown is ShotgunError & { code: Code } {
+  return thrown instanceof ShotgunError && thrown.code === code
+}
+
 export function toError(thrown: unknown): Error {
   return thrown instanceof Error ? thrown : new Error(String(thrown), { cause: thrown })
 }

@@ -1,4 +1,5 @@
-import { ShotgunError, sse, type SseEvent, type StreamNotice } from '../index.js'
+import { hasCode } from '../errors.js'
+import { sse, type SseEvent, type StreamNotice } from '../index.js'
 import { noop } from '../util/async.js'
 import type { Job } from './arguments.js'
 import { asData, asJson, describeNotice, forTerminal, visible } from './format.js'
@@ -48,6 +49,6 @@ export async function follow({ url, options, names, count, json }: Job): Promise
       if (++printed === count) stop.abort()
     }
   } catch (error) {
-    if (!(error instanceof ShotgunError && error.code === 'aborted')) throw error
+    if (!hasCode(error, 'aborted')) throw error
   }
 }

@@ -1,4 +1,4 @@
-import { messageOf, ShotgunError } from '../errors.js'
+import { hasCode, messageOf } from '../errors.js'
 import type { SseEvent, StreamNotice } from '../index.js'
 
 /** Control characters but the tab, and those that reorder or break a line. */
@@ -46,7 +46,7 @@ export function describeNotice(notice: StreamNotice): string | undefined {
 
 export function describeError(error: unknown): string {
   const message = ADVICE.reduce((text, [option, flag]) => text.replace(option, flag), messageOf(error))
-  const body = error instanceof ShotgunError && error.code === 'http_status' ? String(error.body) : ''
+  const body = hasCode(error, 'http_status') ? String(error.body) : ''
   const excerpt = body.replace(/\s+/g, ' ').trim()
   if (excerpt === '') return message
   return `${message}: ${excerpt.slice(0, EXCERPT_LENGTH)}${excerpt.length > EXCERPT_LENGTH ? '...' : ''}`

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module'
-import { ShotgunError } from '../errors.js'
+import { hasCode } from '../errors.js'
 import { noop } from '../util/async.js'
 import { HELP, readArguments } from './arguments.js'
 import { follow, report } from './follow.js'
@@ -14,7 +14,7 @@ async function main(): Promise<number> {
     else await follow(job)
     return 0
   } catch (error) {
-    const wrongUsage = error instanceof ShotgunError && error.code === 'invalid_argument'
+    const wrongUsage = hasCode(error, 'invalid_argument')
     report(wrongUsage ? `${error.message} (see --help)` : describeError(error))
     return wrongUsage ? 2 : 1
   }

@@ -1,4 +1,4 @@
-import { ShotgunError } from '../errors.js'
+import { hasCode, type ShotgunError } from '../errors.js'
 import { readPush } from '../http/push.js'
 import { DEFAULT_TIMEOUT } from '../http/request.js'
 import { withoutQuery } from '../http/target.js'
@@ -57,7 +57,7 @@ export class Site implements PoolHost {
       try {
         return await openLink(dialler, this.route, this.#protocols, settings, linkOwner)
       } catch (error) {
-        const mayPass = error instanceof ShotgunError && error.code === 'connect_failed'
+        const mayPass = hasCode(error, 'connect_failed')
         if (!mayPass || retries >= settings.connectRetries || !wanted()) throw error
         await this.#sleep(settings.connectRetryDelay)
         if (!wanted()) throw error

@@ -1,4 +1,4 @@
-import { messageOf, ShotgunError } from '../errors.js'
+import { hasCode, messageOf, ShotgunError } from '../errors.js'
 import { afterMicrotasks } from '../util/async.js'
 import { startTimer, type Timer } from '../util/timers.js'
 
@@ -72,7 +72,7 @@ async function guarded<T>(done: 'loaded' | 'saved', work: () => Promise<T>): Pro
   try {
     return await Promise.race([work(), late])
   } catch (cause) {
-    if (cause instanceof ShotgunError && cause.code === 'checkpoint') throw cause
+    if (hasCode(cause, 'checkpoint')) throw cause
     throw new ShotgunError('checkpoint', `The checkpoint could not be ${done}: ${messageOf(cause)}`, { cause })
   } finally {
     clearTimeout(timer)

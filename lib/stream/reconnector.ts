@@ -1,4 +1,4 @@
-import { invalid, ShotgunError, toError } from '../errors.js'
+import { hasCode, invalid, ShotgunError, toError } from '../errors.js'
 import { discardBody, isSpent } from '../http/body.js'
 import type { Network } from '../http/exchange.js'
 import { safeToLog } from '../http/headers.js'
@@ -119,7 +119,7 @@ export class Reconnector implements AttemptListener {
     // A callback may have cancelled or restarted the stream.
     if (this.#state !== 'attempting') return
 
-    const wentSilent = error instanceof ShotgunError && error.code === 'idle_timeout'
+    const wentSilent = hasCode(error, 'idle_timeout')
     if (Date.now() - openedAt >= HEALTHY_AFTER && !wentSilent) this.#failures = 0
     this.#lastError = error
     const step = nextStep({

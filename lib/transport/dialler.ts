@@ -1,7 +1,7 @@
 import { connect, type Socket } from 'node:net'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { TLSSocket } from 'node:tls'
-import { closedError, messageOf, ShotgunError, toError } from '../errors.js'
+import { closedError, hasCode, messageOf, ShotgunError, toError } from '../errors.js'
 import { noop, onAbort } from '../util/async.js'
 import { startTimer } from '../util/timers.js'
 import type { Protocol } from './link.js'
@@ -147,7 +147,7 @@ class Dial {
   }
 
   #explain(cause: NodeJS.ErrnoException): ShotgunError {
-    if (cause instanceof ShotgunError && cause.code === 'protocol') return cause
+    if (hasCode(cause, 'protocol')) return cause
     const { origin, hops, socketPath } = this.#route
     const hop = this.#hop
     if (!hop && cause.code === 'ERR_SSL_TLSV1_ALERT_NO_APPLICATION_PROTOCOL') {
