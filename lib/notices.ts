@@ -1,7 +1,7 @@
 import { channel } from 'node:diagnostics_channel'
 import type { ShotgunError } from './errors.js'
-import type { PushedResponse } from './http/push.js'
-import type { Protocol, ResponseHeaders } from './transport/link.js'
+import type { PushedResponse } from './node/http2/push.js'
+import type { Protocol, ResponseHeaders } from './node/link.js'
 
 /** What happens to one stream. */
 export type StreamNotice = { ref: number } & StreamHappening

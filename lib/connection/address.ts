@@ -1,7 +1,7 @@
 import { isIPv6 } from 'node:net'
 import { invalid } from '../errors.js'
-import { credentialsOf, isHttp, originOf, withBrackets, withoutBrackets } from '../transport/origin.js'
-import type { Credentials, Origin } from '../transport/origin.js'
+import { credentialsOf, isHttp, originOf, withBrackets, withoutBrackets } from '../http/origin.js'
+import type { Credentials, Origin } from '../http/origin.js'
 import { oneOf } from '../util/checks.js'
 
 export interface Location {

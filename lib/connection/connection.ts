@@ -7,14 +7,14 @@ import type { HeadOptions } from '../http/request.js'
 import type { Response } from '../http/response.js'
 import { syncRequest, type RequestOptions } from '../http/sync-request.js'
 import type { Notice } from '../notices.js'
-import type { TunnelOptions } from '../socket/raw.js'
-import type { WebSocket, WebSocketOptions } from '../socket/websocket-options.js'
+import type { TunnelOptions } from '../node/socket/raw.js'
+import type { WebSocket, WebSocketOptions } from '../node/socket/websocket-options.js'
 import type { SseEvent } from '../sse/fields.js'
-import type { Entry, Mode } from '../stream/entries.js'
-import { Feed } from '../stream/feed.js'
+import type { Entry, Mode } from '../delivery/entries.js'
+import { Feed } from '../rx/feed.js'
 import { FEED_CHECKS, type BinaryRequestOptions, type FeedOptions, type SseRequestOptions } from '../stream/options.js'
-import { startFeed, startStream, type Stream } from '../stream/stream.js'
-import type { Protocol } from '../transport/link.js'
+import { startFeed, startStream, type Stream } from '../rx/stream.js'
+import type { Protocol } from '../node/link.js'
 import { checkOptions, isRecord } from '../util/checks.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import type { Client } from './client.js'
@@ -106,19 +106,19 @@ export class Connection implements AsyncDisposable {
 
   /** Opens a WebSocket, on a socket of its own. */
   async websocket(path: string, options: WebSocketOptions = {}): Promise<WebSocket> {
-    const { openWebSocket } = await import('../socket/websocket.js')
+    const { openWebSocket } = await import('../node/socket/websocket.js')
     return openWebSocket(this.#client, path, options)
   }
 
   /** Switches a socket of its own to another protocol, by HTTP/1.1 Upgrade. */
   async upgrade(path: string, protocol: string, options: HeadOptions = {}): Promise<Duplex> {
-    const { upgrade } = await import('../socket/raw.js')
+    const { upgrade } = await import('../node/socket/raw.js')
     return upgrade(this.#client, path, protocol, options)
   }
 
   /** A socket to the origin, through any proxies, with TLS if the scheme is https. */
   async tunnel(options: TunnelOptions = {}): Promise<Duplex> {
-    const { tunnel } = await import('../socket/raw.js')
+    const { tunnel } = await import('../node/socket/raw.js')
     return tunnel(this.#client, options)
   }
 

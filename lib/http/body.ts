@@ -2,7 +2,7 @@ import { PassThrough, Readable } from 'node:stream'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { isObservable, type Observable } from 'rxjs'
 import { invalid, messageOf, ShotgunError, toError } from '../errors.js'
-import type { Upload } from '../transport/link.js'
+import type { Upload } from '../node/link.js'
 import { noop } from '../util/async.js'
 import { isBytes, MiB, NO_BYTES, toBuffer } from '../util/bytes.js'
 

@@ -1,6 +1,6 @@
 import type { Notice } from '../notices.js'
-import type { HeaderMap } from '../transport/link.js'
-import type { Origin } from '../transport/origin.js'
+import type { HeaderMap } from '../node/link.js'
+import type { Origin } from './origin.js'
 import type { Lifetime } from '../util/lifetime.js'
 import type { Network } from './exchange.js'
 

@@ -1,6 +1,6 @@
 import { invalid, toError } from '../errors.js'
 import type { Informational } from '../notices.js'
-import type { ResponseHeaders } from '../transport/link.js'
+import type { ResponseHeaders } from '../node/link.js'
 import { checkOptions, hasMethods } from '../util/checks.js'
 import { BodyWriter, discardBody, type Chunk } from './body.js'
 import { Call } from './call.js'

@@ -1,6 +1,6 @@
 import { invalid } from '../errors.js'
-import type { HeaderMap, ResponseHeaders } from '../transport/link.js'
-import { basicAuthorization, type Credentials } from '../transport/origin.js'
+import type { HeaderMap, ResponseHeaders } from '../node/link.js'
+import { basicAuthorization, type Credentials } from './origin.js'
 import { aString, checkOptions, isRecord, must, type Check } from '../util/checks.js'
 
 type HeaderValue = string | number | readonly string[] | undefined

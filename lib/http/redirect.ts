@@ -1,5 +1,5 @@
 import { ShotgunError } from '../errors.js'
-import { isHttp, originOf } from '../transport/origin.js'
+import { isHttp, originOf } from './origin.js'
 import { StreamedBody } from './body.js'
 import { setHeader, textOfField, withoutBodyHeaders, withoutCredentials } from './headers.js'
 import { describeRequest, urlOf, type Request } from './request.js'

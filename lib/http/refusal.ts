@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http'
 import { ShotgunError, type ErrorCode } from '../errors.js'
-import type { ResponseHeaders } from '../transport/link.js'
+import type { ResponseHeaders } from '../node/link.js'
 import { ByteBuffer, KiB } from '../util/bytes.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { isRedirect } from './redirect.js'

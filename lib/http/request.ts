@@ -1,6 +1,6 @@
 import { invalid } from '../errors.js'
-import type { HeaderMap } from '../transport/link.js'
-import type { Credentials, Origin } from '../transport/origin.js'
+import type { HeaderMap } from '../node/link.js'
+import type { Credentials, Origin } from './origin.js'
 import { aDelay, aSignal, aTimeout, checkedOnUse, countFrom, type Checks } from '../util/checks.js'
 import { jsonBody, lengthMismatch, readBody, type Body, type StreamedBody } from './body.js'
 import { aBasicAuth, aToken, mergeHeaders, setHeader, type RequestHeaders } from './headers.js'

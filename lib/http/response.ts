@@ -1,6 +1,6 @@
 import { constants } from 'node:buffer'
 import { ShotgunError } from '../errors.js'
-import type { Receiver, ResponseHeaders } from '../transport/link.js'
+import type { Receiver, ResponseHeaders } from '../node/link.js'
 import { ByteBuffer, totalLength } from '../util/bytes.js'
 
 /** A whole response, of any status. */

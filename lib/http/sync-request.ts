@@ -1,5 +1,5 @@
 import type { Informational } from '../notices.js'
-import type { ResponseHeaders } from '../transport/link.js'
+import type { ResponseHeaders } from '../node/link.js'
 import { MiB } from '../util/bytes.js'
 import { checkOptions, countFrom, must, type Checks } from '../util/checks.js'
 import { discardBody } from './body.js'

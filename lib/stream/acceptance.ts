@@ -1,7 +1,7 @@
-import { codingsOf } from '../http/decompress.js'
+import { codingsOf } from '../node/decompress.js'
 import { statusVerdict, type Verdict } from '../http/refusal.js'
 import { describeRequest, type Request } from '../http/request.js'
-import type { ResponseHeaders } from '../transport/link.js'
+import type { ResponseHeaders } from '../node/link.js'
 import type { Plan } from './plan.js'
 
 const REMEDY = 'check the URL, or set checkContentType: false'

@@ -5,7 +5,7 @@ import { Exchange, type ExchangeReceiver, type Network } from '../http/exchange.
 import { Refusal, type Verdict } from '../http/refusal.js'
 import { describeRequest, type Request } from '../http/request.js'
 import type { Informational, StreamHappening } from '../notices.js'
-import type { ResponseHeaders } from '../transport/link.js'
+import type { ResponseHeaders } from '../node/link.js'
 import { startTimer, Watchdog, type Timer } from '../util/timers.js'
 import { markupVerdict, mayBeMarkup, objectionTo, startsAsMarkup } from './acceptance.js'
 import type { Plan } from './plan.js'

@@ -5,9 +5,9 @@ import { REQUEST_CHECKS } from '../http/sync-request.js'
 import type { StreamNotice } from '../notices.js'
 import { aBoolean, aDelay, aFunction, aString, aTimeout, checkedOnUse, countFrom } from '../util/checks.js'
 import { hasMethods, nested, oneOf, type Checks } from '../util/checks.js'
-import type { Checkpoint } from './checkpoint.js'
-import type { QueueLimit } from './delivery.js'
-import type { BinaryEntry, EndEntry, SseEntry } from './entries.js'
+import type { Checkpoint } from '../delivery/checkpoint.js'
+import type { QueueLimit } from '../delivery/delivery.js'
+import type { BinaryEntry, EndEntry, SseEntry } from '../delivery/entries.js'
 import type { Backoff, Reconnect } from './retry.js'
 
 export interface AttemptInfo {

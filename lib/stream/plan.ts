@@ -5,7 +5,7 @@ import { isFieldValue, LAST_EVENT_ID, setHeader, textOfField, utf8Field, without
 import { buildRequest, DEFAULT_TIMEOUT, readMethod, type Request } from '../http/request.js'
 import { KiB } from '../util/bytes.js'
 import { checkOptions, withDefaults } from '../util/checks.js'
-import type { Mode } from './entries.js'
+import type { Mode } from '../delivery/entries.js'
 import { CHANGE_CHECKS, type AttemptChanges, type StreamOptions } from './options.js'
 import { DEFAULT_BACKOFF, type Backoff, type Reconnect } from './retry.js'
 

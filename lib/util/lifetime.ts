@@ -1,6 +1,6 @@
 import { closedError } from '../errors.js'
 import { abortError } from './async.js'
-import { Line } from './line.js'
+import { Line } from './linked-list.js'
 
 /** Work that a connection has to end when it closes. */
 export interface Task {

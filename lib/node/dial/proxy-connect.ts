@@ -1,0 +1,28 @@
+import { request } from 'node:http'
+import type { Socket } from 'node:net'
+import { ShotgunError } from '../../errors.js'
+import { basicAuthorization, hostAndPort, type Address } from '../../http/origin.js'
+import type { Hop } from './proxy-route.js'
+
+/** Asks the HTTP proxy at the other end of `socket` to connect it to `target`. */
+export function tunnel(socket: Socket, { credentials }: Hop, target: Address): Promise<void> {
+  const authority = hostAndPort(target)
+  const headers = {
+    Host: authority,
+    Connection: 'keep-alive',
+    ...(credentials && { 'Proxy-Authorization': basicAuthorization(credentials) }),
+  }
+  return new Promise((resolve, reject) => {
+    request({ method: 'CONNECT', path: authority, headers, createConnection: () => socket })
+      .on('error', (error) => reject(new Error(error.message)))
+      .on('connect', ({ statusCode = 0 }, _, earlyBytes) => {
+        if (statusCode >= 200 && statusCode < 300) {
+          socket.unshift(earlyBytes)
+          return resolve()
+        }
+        const hint = statusCode === 407 ? '; check the credentials in its URL' : ''
+        reject(new ShotgunError('connect_failed', `it refused with status ${statusCode}${hint}`, { statusCode }))
+      })
+      .end()
+  })
+}

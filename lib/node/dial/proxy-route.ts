@@ -1,0 +1,65 @@
+import { BlockList, isIP } from 'node:net'
+import { invalid } from '../../errors.js'
+import { credentialsOf, withoutBrackets, type Address, type Credentials, type Origin } from '../../http/origin.js'
+
+/** A proxy URL, several to pass through in order, or `'env'`. */
+export type ProxyOption = string | URL | readonly (string | URL)[]
+
+export interface Hop extends Address {
+  scheme: 'http' | 'https' | 'socks5'
+  credentials: Credentials | undefined
+}
+
+const SCHEMES: Record<string, [Hop['scheme'], defaultPort: number] | undefined> = {
+  'http:': ['http', 80],
+  'https:': ['https', 443],
+  'socks5:': ['socks5', 1080],
+  'socks5h:': ['socks5', 1080],
+}
+
+/** The proxies between here and `origin`, nearest first. */
+export function routeTo(origin: Origin, proxy: ProxyOption | undefined, env = process.env): Hop[] {
+  if (proxy !== 'env') return parseChain(proxy ?? [])
+  const name = `${origin.scheme}_proxy`
+  const url = env[name] || env[name.toUpperCase()]
+  const exceptions = (env.no_proxy || env.NO_PROXY || '').toLowerCase().split(/[\s,]+/)
+  if (!url || exceptions.some((exception) => covers(exception, origin))) return []
+  return [parseHop(url.includes('://') ? url : `http://${url}`, name.toUpperCase())]
+}
+
+export function checkProxy(proxy: unknown): void {
+  if (proxy !== 'env') parseChain(proxy)
+}
+
+function parseChain(proxy: unknown): Hop[] {
+  return Array.isArray(proxy) ? proxy.map((hop, index) => parseHop(hop, `proxy[${index}]`)) : [parseHop(proxy, 'proxy')]
+}
+
+function parseHop(value: unknown, name: string): Hop {
+  const url = typeof value === 'string' || value instanceof URL ? URL.parse(String(value)) : null
+  const known = url && SCHEMES[url.protocol]
+  if (!url?.hostname || !known) throw invalid(`${name} must be an http:, https: or socks5: URL`)
+  const [scheme, defaultPort] = known
+  const port = Number(url.port || defaultPort)
+  return { scheme, host: withoutBrackets(url.hostname), port, credentials: credentialsOf(url) }
+}
+
+/** One entry of NO_PROXY: `*`, a subnet, or a host and its subdomains with an optional port. */
+function covers(exception: string, { host, port }: Origin): boolean {
+  if (exception === '*') return true
+  if (exception.includes('/')) return inSubnet(exception, host)
+  const [, name = exception, onlyPort] = (!isIP(exception) && /^(.+):(\d+)$/.exec(exception)) || []
+  if (onlyPort && Number(onlyPort) !== port) return false
+  const domain = withoutBrackets(name).replace(/^\*?\./, '')
+  return host === domain || (domain !== '' && !isIP(host) && host.endsWith(`.${domain}`))
+}
+
+function inSubnet(subnet: string, host: string): boolean {
+  const [, network = '', prefix] = /^(.+)\/(\d+)$/.exec(subnet) ?? []
+  const version = isIP(network)
+  if (!version || version !== isIP(host) || Number(prefix) > (version === 4 ? 32 : 128)) return false
+  const family = version === 4 ? 'ipv4' : 'ipv6'
+  const list = new BlockList()
+  list.addSubnet(network, Number(prefix), family)
+  return list.check(host, family)
+}

@@ -1,0 +1,245 @@
+import { closedError, ShotgunError } from '../../errors.js'
+import type { Link, LinkOwner, Protocol, Push } from '../link.js'
+import { Line, type Place } from '../../util/linked-list.js'
+import { startTimer, type Timer } from '../../util/timers.js'
+import { dialsWanted, type PoolLimits } from './policy.js'
+
+export interface Borrower {
+  /** Must send its request before it returns. */
+  onLink(link: Link): void
+  onError(error: ShotgunError): void
+}
+
+export interface PoolHost {
+  /** `wanted` tells whether a failed dial is still worth repeating. */
+  openLink(owner: LinkOwner, wanted: () => boolean): Promise<Link>
+  onUp(protocol: Protocol): void
+  onDown(error: ShotgunError | undefined, killed: number[]): void
+  onPush(push: Push): void
+  /** A dial that is waiting to be repeated is no longer wanted. */
+  onNoneWaiting(): void
+  /** No connection, dial or waiter is left. */
+  onEmpty(): void
+}
+
+interface Waiter {
+  readonly borrower: Borrower
+  timer: Timer
+}
+
+export type Wait = Place<Waiter>
+
+interface Member {
+  readonly link: Link
+  served: number
+  /** Whether it is among those with room. */
+  listed: boolean
+  idleTimer: Timer
+}
+
+/** The connections to one origin, and the requests that wait for them. */
+export class Pool implements LinkOwner {
+  protocol: Protocol | undefined
+  readonly #host: PoolHost
+  readonly #limits: PoolLimits
+  readonly #members = new Map<Link, Member>()
+  /** The latest to be freed is last and is taken first, which lets the others idle out. */
+  readonly #withRoom: Member[] = []
+  /** HTTP/2 connections that only finish their streams. A feed may take months, so they give up their place. */
+  readonly #draining = new Set<Link>()
+  readonly #line = new Line<Waiter>()
+  #dialling = 0
+  #fastestDial = Infinity
+  #closed = false
+
+  constructor(host: PoolHost, limits: PoolLimits) {
+    this.#host = host
+    this.#limits = limits
+  }
+
+  get connections(): number {
+    return this.#members.size
+  }
+
+  get waiting(): number {
+    return this.#line.length
+  }
+
+  /** Dials the minimum. Only the first dial has to succeed. */
+  async connect(): Promise<void> {
+    await this.#dial(() => true)
+    const others = Array.from({ length: this.#limits.minConnections - 1 }, () => this.#dial(() => false))
+    await Promise.allSettled(others)
+  }
+
+  /** Lends a connection now, or returns the borrower's place in the line. */
+  acquire(borrower: Borrower, poolTimeout: number, atFront: boolean): Wait | undefined {
+    if (this.#closed) return void borrower.onError(closedError())
+    const member = this.#line.length === 0 ? this.#leastLoaded() : undefined
+    if (member) return void this.#grow(this.#lend(member, borrower))
+    const wait = this.#line.join({ borrower, timer: undefined }, atFront)
+    this.#limitWait(wait, poolTimeout)
+    this.#grow()
+    return wait
+  }
+
+  leave(wait: Wait): void {
+    clearTimeout(wait.value.timer)
+    this.#line.leave(wait)
+    if (this.#line.length === 0) this.#host.onNoneWaiting()
+  }
+
+  stopLending(): void {
+    this.#closed = true
+  }
+
+  close(): void {
+    this.stopLending()
+    while (this.#line.first) this.#refuse(this.#line.first, closedError())
+    for (const link of this.#members.keys()) link.destroy()
+  }
+
+  onChange(link: Link): void {
+    const member = this.#members.get(link)
+    if (member) this.#offer(member)
+  }
+
+  onDown(link: Link, error: ShotgunError | undefined, killed: number[]): void {
+    const member = this.#members.get(link)
+    if (!member) return
+    clearTimeout(member.idleTimer)
+    this.#list(member, false)
+    this.#members.delete(link)
+    this.#draining.delete(link)
+    this.#host.onDown(error, killed)
+    this.#grow()
+  }
+
+  onPush(push: Push): void {
+    this.#host.onPush(push)
+  }
+
+  /** Gives whatever room there is to those who wait. */
+  #offer(member: Member): void {
+    this.#review(member)
+    let loadFound: number | undefined
+    for (let free; !this.#closed && this.#line.first && (free = this.#leastLoaded());) {
+      const wait = this.#line.first
+      this.leave(wait)
+      loadFound = this.#lend(free, wait.value.borrower)
+    }
+    if (member.link.load === 0 && member.link.accepting) this.#retireWhenIdle(member)
+    this.#grow(loadFound)
+  }
+
+  /** Returns the load that the borrower found. */
+  #lend(member: Member, borrower: Borrower): number {
+    const { load } = member.link
+    member.served++
+    borrower.onLink(member.link)
+    this.#review(member)
+    return load
+  }
+
+  #review(member: Member): void {
+    const { link } = member
+    const retired = !link.accepting || member.served >= this.#limits.maxRequests
+    this.#list(member, !retired && link.load < Math.min(link.capacity, this.#limits.maxStreams))
+    if (retired && link.load === 0) link.destroy()
+    else if (retired && link.protocol === 'h2') this.#draining.add(link)
+  }
+
+  #list(member: Member, hasRoom: boolean): void {
+    if (member.listed === hasRoom) return
+    member.listed = hasRoom
+    if (hasRoom) this.#withRoom.push(member)
+    else this.#withRoom.splice(this.#withRoom.lastIndexOf(member), 1)
+  }
+
+  #leastLoaded(): Member | undefined {
+    let best: Member | undefined
+    for (let index = this.#withRoom.length - 1; index >= 0 && best?.link.load !== 0; index--) {
+      const member = this.#withRoom[index]!
+      if (member.link.accepting && (!best || member.link.load < best.link.load)) best = member
+    }
+    return best
+  }
+
+  #retireWhenIdle(member: Member): void {
+    // The timer is left to run during a request, which is cheaper than a new one after each.
+    if (member.idleTimer) return void member.idleTimer.refresh()
+    const isSpare = (): boolean => this.#active > this.#limits.minConnections
+    if (!isSpare()) return
+    member.idleTimer = startTimer(this.#limits.connectionTtl, () => {
+      member.idleTimer = undefined
+      if (member.link.load === 0 && isSpare()) member.link.destroy()
+    })?.unref()
+  }
+
+  get #active(): number {
+    return this.#members.size - this.#draining.size
+  }
+
+  #grow(loadFound?: number): void {
+    if (this.#closed) return
+    const state = {
+      protocol: this.protocol,
+      connections: this.#active,
+      dialling: this.#dialling,
+      waiting: this.#line.length,
+      fastestDial: this.#fastestDial,
+      loadFound,
+    }
+    for (let count = dialsWanted(state, this.#limits); count > 0 && !this.#serverTakesNone(); count--) {
+      this.#dial(() => this.#line.length > 0).catch((error: ShotgunError) => this.#onDialFailed(error))
+    }
+    if (this.#members.size + this.#dialling + this.#line.length === 0) this.#host.onEmpty()
+  }
+
+  /** A server that allows no streams at all would allow none on further connections either. */
+  #serverTakesNone(): boolean {
+    return this.protocol === 'h2' && [...this.#members.keys()].some((link) => link.accepting && link.capacity === 0)
+  }
+
+  async #dial(wanted: () => boolean): Promise<void> {
+    const startedAt = performance.now()
+    this.#dialling++
+    let link: Link
+    try {
+      link = await this.#host.openLink(this, wanted)
+    } finally {
+      this.#dialling--
+    }
+    if (this.#closed || !link.accepting) {
+      link.destroy()
+      throw new ShotgunError('connect_failed', 'The server closed the connection as soon as it was made')
+    }
+    const member = { link, served: 0, listed: false, idleTimer: undefined }
+    this.#members.set(link, member)
+    this.protocol = link.protocol
+    this.#fastestDial = Math.min(this.#fastestDial, performance.now() - startedAt)
+    this.#host.onUp(link.protocol)
+    this.#offer(member)
+  }
+
+  /** With no connection left the server is down for all. Otherwise the others may yet get a freed one. */
+  #onDialFailed(error: ShotgunError): void {
+    const count = this.#active === 0 ? this.#line.length : 1
+    for (let failed = 0; failed < count && this.#line.first; failed++) this.#refuse(this.#line.first, error)
+    this.#grow()
+  }
+
+  #limitWait(wait: Wait, poolTimeout: number): void {
+    wait.value.timer = startTimer(poolTimeout, () => {
+      // While the pool can grow, the wait is for the network and connectTimeout is its limit.
+      if (this.#dialling > 0) return this.#limitWait(wait, poolTimeout)
+      const message = `No connection was free within ${poolTimeout} ms; raise poolTimeout or pool.maxConnections`
+      this.#refuse(wait, new ShotgunError('pool_timeout', message))
+    })
+  }
+
+  #refuse(wait: Wait, error: ShotgunError): void {
+    this.leave(wait)
+    wait.value.borrower.onError(error)
+  }
+}
