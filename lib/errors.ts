@@ -1,4 +1,5 @@
-import type { IncomingHttpHeaders } from 'node:http'
+import type { Bytes, ResponseHeaders } from '#platform-types'
+import { runtime } from './util/runtime.js'
 
 export type ErrorCode =
   | 'invalid_argument'
@@ -21,8 +22,8 @@ export type ErrorCode =
 interface ErrorDetails {
   cause?: unknown
   statusCode?: number
-  headers?: IncomingHttpHeaders
-  body?: Buffer
+  headers?: ResponseHeaders
+  body?: Bytes
 }
 
 /** Every failure of the library. Branch on `code`; the message is for people. */
@@ -31,9 +32,9 @@ export class ShotgunError extends Error {
   readonly code: ErrorCode
   /** The status of the response that was refused. */
   declare readonly statusCode?: number
-  declare readonly headers?: IncomingHttpHeaders
+  declare readonly headers?: ResponseHeaders
   /** The first 64 KiB of the response that was refused. */
-  declare readonly body?: Buffer
+  declare readonly body?: Bytes
 
   constructor(code: ErrorCode, message: string, { cause, statusCode, headers, body }: ErrorDetails = {}) {
     super(message, cause === undefined ? undefined : { cause })
@@ -67,5 +68,5 @@ export function messageOf(thrown: unknown): string {
 
 /** For a failure that has no caller left to tell. */
 export function warn(what: string, thrown: unknown): void {
-  process.emitWarning(`${what}: ${messageOf(thrown)}`, 'ShotgunWarning')
+  runtime.warn(`${what}: ${messageOf(thrown)}`)
 }

@@ -1,40 +1,39 @@
 /// <reference types="node" preserve="true" />
-export { open, sse } from './connection/open.js'
-export { defineProfile } from './connection/options.js'
-export { ShotgunError } from './errors.js'
-export { ofType, parseJson } from './rx/operators.js'
-export { parseEvent } from './sse/parse-event.js'
-export { fileCheckpoint } from './node/file-checkpoint.js'
+// The entry for Node, Bun and Deno.
+import { openOn } from './connection/open.js'
+import { feedAt } from './connection/sse.js'
+import type { Scheme } from './http/origin.js'
+import { NodeConnection as Connection } from './node/connection.js'
+import type { ConnectionOptions } from './node/options.js'
+import { nodePlatform } from './node/platform.js'
+import type { Feed } from './rx/feed.js'
+import type { SseEvent } from './sse/fields.js'
+import type { FeedOptions } from './stream/options.js'
 
-export type { Connection, ConnectionInfo } from './connection/connection.js'
-export type { SseOptions } from './connection/open.js'
-export type { ConnectionOptions } from './connection/options.js'
-export type { ErrorCode } from './errors.js'
-export type { Body, Chunk } from './http/body.js'
+export * from './exports.js'
+export { fileCheckpoint } from './node/file-checkpoint.js'
+export { defineProfile } from './node/options.js'
+
 export type { CookieJar } from './node/cookies.js'
-export type { HandleOptions, Handler, Sender } from './http/handle.js'
-export type { RequestHeaders } from './http/headers.js'
-export type { PushedResponse } from './node/http2/push.js'
-export type { HeadOptions } from './http/request.js'
-export type { Response } from './http/response.js'
-export type { RequestOptions } from './http/sync-request.js'
-export type { Query } from './http/target.js'
-export type { Notice, StreamNotice } from './notices.js'
-export type { Schema } from './rx/operators.js'
+export type { ProxyOption } from './node/dial/proxy-route.js'
+export type { TlsOptions } from './node/dial/tls-options.js'
 export type { PoolOptions } from './node/pool/policy.js'
 export type { TunnelOptions } from './node/socket/raw.js'
 export type { Frame, WebSocket, WebSocketOptions } from './node/socket/websocket-options.js'
-export type { SseEvent } from './sse/fields.js'
-export type { ParsedEvent } from './sse/parse-event.js'
-export type { Checkpoint } from './delivery/checkpoint.js'
-export type { QueueLimit } from './delivery/delivery.js'
-export type { BinaryEntry, EndEntry, Entry, SseEntry } from './delivery/entries.js'
-export type { Feed } from './rx/feed.js'
-export type { AttemptChanges, AttemptInfo, FeedOptions, StreamOptions } from './stream/options.js'
-export type { BinaryRequestOptions, SseRequestOptions } from './stream/options.js'
-export type { Backoff, Reconnect } from './stream/retry.js'
-export type { Stream } from './rx/stream.js'
-export type { Protocol, ResponseHeaders } from './node/link.js'
-export type { Credentials, Scheme } from './http/origin.js'
-export type { ProxyOption } from './node/dial/proxy-route.js'
-export type { TlsOptions } from './node/dial/tls.js'
+export type { RequestTrace } from './node/tracing.js'
+export type { Connection, ConnectionOptions }
+
+export interface SseOptions extends FeedOptions, ConnectionOptions {}
+
+/** Resolves once a socket is up. The scheme defaults to `http`, or to `https` on port 443. */
+export function open(host: string, port: number, scheme?: Scheme, options?: ConnectionOptions): Promise<Connection>
+export function open(host: string, port: number, options?: ConnectionOptions): Promise<Connection>
+export function open(origin: string | URL, options?: ConnectionOptions): Promise<Connection>
+export function open(...args: unknown[]): Promise<Connection> {
+  return openOn(nodePlatform, Connection, args)
+}
+
+/** The events at a URL. Each subscription or loop has a connection of its own, which is closed afterwards. */
+export function sse(url: string | URL, options: SseOptions = {}): Feed<SseEvent> {
+  return feedAt(nodePlatform, url, options)
+}

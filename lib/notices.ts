@@ -1,21 +1,28 @@
-import { channel } from 'node:diagnostics_channel'
+import type { Bytes, ResponseHeaders } from '#platform-types'
 import type { ShotgunError } from './errors.js'
-import type { PushedResponse } from './node/http2/push.js'
-import type { Protocol, ResponseHeaders } from './node/link.js'
+import type { PushedResponse } from './http/response.js'
+import type { Protocol } from './http/transport.js'
 
 /** What happens to one stream. */
-export type StreamNotice = { ref: number } & StreamHappening
+export type StreamNotice = { ref: number } & StreamNoticeBody
 
-export type StreamHappening =
-  | { type: 'open'; statusCode: number; headers: ResponseHeaders; attempt: number }
+export type StreamNoticeBody =
+  /** `url` is the one after redirects, without query or credentials. */
+  | { type: 'open'; statusCode: number; headers: ResponseHeaders; attempt: number; url: string }
   /** `attempt` is the one that will follow the delay. A clean end has no `error`. */
   | { type: 'retry'; error?: ShotgunError; delay: number; attempt: number }
-  | { type: 'comment'; text: string }
-  /** The response ended inside a block, which was discarded. */
-  | { type: 'incomplete'; raw: string }
   | { type: 'paused' }
   | { type: 'resumed' }
+  | TextNotice
   | Informational
+
+/** What the server sent that is not an event. */
+export type TextNotice =
+  | { type: 'comment'; text: string }
+  /** A block with no data, and with a line that the standard does not know. */
+  | { type: 'ignored'; raw: string }
+  /** The response ended inside a block, which was discarded. */
+  | { type: 'incomplete'; raw: string }
 
 export interface Informational {
   type: 'informational'
@@ -29,13 +36,7 @@ export type ConnectionNotice =
   /** `killed` has the refs of the streams that the socket was carrying. */
   | { type: 'down'; origin: string; error?: ShotgunError; killed: number[] }
   | { type: 'push'; origin: string; method: string; path: string; response: Promise<PushedResponse> }
-  | { type: 'ping' | 'pong'; data: Buffer }
+  | { type: 'ping' | 'pong'; data: Bytes }
   | Informational
 
 export type Notice = StreamNotice | (ConnectionNotice & { ref?: undefined })
-
-const diagnostics = channel('shotgun-sse')
-
-export function publish(notice: Notice): void {
-  if (diagnostics.hasSubscribers) diagnostics.publish(notice)
-}

@@ -1,56 +1,9 @@
-import { readFile } from 'node:fs/promises'
-import { buffer } from 'node:stream/consumers'
 import { parseArgs } from 'node:util'
 import { invalid, messageOf } from '../errors.js'
 import { utf8Field } from '../http/headers.js'
-import { fileCheckpoint, type Credentials, type SseOptions } from '../index.js'
-
-export const HELP = `Usage: shotgun-sse [options] URL
-
-Follows a feed of server-sent events, and resumes it after a drop.
-
-Request
-  -H, --header 'NAME: VALUE'  Add a header; may be repeated
-  -u, --user USER:PASSWORD    Basic authentication
-  -X, --request METHOD        Default GET, or POST with a body
-  -d, --data DATA             The body; @FILE reads it, without line breaks
-      --data-binary DATA      The same, with the file as it is; @- is standard input
-  -x, --proxy URL             An http, https or socks5 proxy; repeat it for a chain
-      --cacert FILE           Trust the certificates in this PEM file
-      --timeout MS            Longest wait for the response headers (default 60000)
-      --idle-timeout MS       Reconnect after so long without a byte
-
-Events
-      --event NAME            Print only events of this name; may be repeated
-      --count N               Stop after printing N events
-      --json                  Print one { event, data, id } object per line
-      --last-event-id ID      Start after this event
-      --checkpoint FILE       Start where the last run stopped
-
-  -h, --help
-  -V, --version
-
-Exit status: 0 when the feed ends or is stopped, 1 on failure, 2 on wrong usage.
-`
-
-const FLAGS = {
-  header: { type: 'string', short: 'H', multiple: true },
-  user: { type: 'string', short: 'u' },
-  request: { type: 'string', short: 'X' },
-  data: { type: 'string', short: 'd', multiple: true },
-  'data-binary': { type: 'string', multiple: true },
-  proxy: { type: 'string', short: 'x', multiple: true },
-  cacert: { type: 'string' },
-  timeout: { type: 'string' },
-  'idle-timeout': { type: 'string' },
-  event: { type: 'string', multiple: true },
-  count: { type: 'string' },
-  json: { type: 'boolean' },
-  'last-event-id': { type: 'string' },
-  checkpoint: { type: 'string' },
-  help: { type: 'boolean', short: 'h' },
-  version: { type: 'boolean', short: 'V' },
-} as const
+import { fileCheckpoint, type Credentials, type SseOptions, type TlsOptions } from '../index.js'
+import { readBytes, readPem, readText } from './files.js'
+import { FLAGS } from './flags.js'
 
 type Parsed = ReturnType<typeof parseArgs<{ options: typeof FLAGS; allowPositionals: true }>>
 
@@ -72,15 +25,24 @@ export async function readArguments(args: string[]): Promise<Job | 'help' | 'ver
 
   const count = readNumber(flags.count, '--count')
   const headers = (flags.header ?? []).map(readHeader)
+  const proxies = flags.proxy?.filter(Boolean).map((hop) => (hop.includes('://') ? hop : `http://${hop}`))
+  if (flags['unix-socket'] === '') throw invalid('--unix-socket takes a path')
   const options: SseOptions = {
     headers,
     basicAuth: flags.user === undefined ? undefined : readUser(flags.user),
-    proxy: flags.proxy?.filter(Boolean).map((hop) => (hop.includes('://') ? hop : `http://${hop}`)) ?? 'env',
+    proxy: proxies?.length === 0 ? undefined : (proxies ?? 'env'),
+    socketPath: flags['unix-socket'],
+    protocols: flags['http1.1'] ? ['http/1.1'] : undefined,
+    waitForServer: flags.wait,
+    until: flags.until,
+    maxEventSize: readNumber(flags['max-event-size'], '--max-event-size'),
+    acceptJson: flags['accept-json'],
+    checkContentType: !flags['no-check-content-type'],
     timeout: readNumber(flags.timeout, '--timeout'),
     idleTimeout: readNumber(flags['idle-timeout'], '--idle-timeout'),
     lastEventId: flags['last-event-id'],
     checkpoint: flags.checkpoint === undefined ? undefined : fileCheckpoint(flags.checkpoint),
-    tls: flags.cacert === undefined ? undefined : { ca: await readCertificates(flags.cacert) },
+    tls: await readTls(flags),
     body: await readBody(flags.data, flags['data-binary']),
   }
   options.method = flags.request ?? (options.body ? 'POST' : 'GET')
@@ -123,23 +85,21 @@ function readUser(text: string): Credentials {
 
 async function readBody(text: string[] = [], binary: string[] = []): Promise<Buffer | undefined> {
   const parts: string[] = []
+  // As Latin-1, which keeps every byte.
   for (const [index, data] of [...text, ...binary].entries()) {
-    // As Latin-1, which keeps every byte.
-    const bytes = (data.startsWith('@') ? await readInput(data.slice(1)) : Buffer.from(data)).toString('latin1')
-    parts.push(data.startsWith('@') && index < text.length ? bytes.replace(/^\xef\xbb\xbf|[\r\n]/g, '') : bytes)
+    if (!data.startsWith('@')) parts.push(Buffer.from(data).toString('latin1'))
+    else if (index >= text.length) parts.push((await readBytes(data.slice(1))).toString('latin1'))
+    else parts.push((await readText(data.slice(1))).toString('latin1').replace(/[\r\n]/g, ''))
   }
   return parts.length > 0 ? Buffer.from(parts.join('&'), 'latin1') : undefined
 }
 
-async function readCertificates(path: string): Promise<Buffer> {
-  const pem = await readInput(path)
-  // Node passes over what it cannot read, and the error would then blame the server.
-  if (!pem.includes('-----BEGIN ')) throw new Error(`${path} holds no PEM certificate`)
-  return pem
-}
-
-function readInput(path: string): Promise<Buffer> {
-  return (path === '-' ? buffer(process.stdin) : readFile(path)).catch((cause: NodeJS.ErrnoException) => {
-    throw new Error(`Cannot read ${path} (${cause.code})`, { cause })
-  })
+async function readTls({ cacert, cert, key = cert, insecure }: Parsed['values']): Promise<TlsOptions> {
+  if (key !== undefined && cert === undefined) throw invalid('--key needs --cert')
+  return {
+    ca: cacert === undefined ? undefined : await readPem(cacert, 'certificate'),
+    cert: cert === undefined ? undefined : await readPem(cert, 'certificate'),
+    key: key === undefined ? undefined : await readPem(key, 'key'),
+    rejectUnauthorized: insecure ? false : undefined,
+  }
 }

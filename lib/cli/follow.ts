@@ -3,6 +3,7 @@ import { sse, type SseEvent, type StreamNotice } from '../index.js'
 import { noop } from '../util/async.js'
 import type { Job } from './arguments.js'
 import { asData, asJson, describeNotice, forTerminal, visible } from './format.js'
+import { print } from './output.js'
 
 export function report(message: string): void {
   process.stderr.write(`shotgun-sse: ${visible(message)}\n`)
@@ -26,13 +27,10 @@ export async function follow({ url, options, names, count, json }: Job): Promise
   }
 
   /** Waiting for each write is what slows the socket, and keeps the checkpoint behind the output. */
-  const print = (text: string): Promise<boolean> =>
+  const printUnlessStopped = (text: string): Promise<boolean> =>
     new Promise((resolve, reject) => {
       abandonWrite = () => resolve(false)
-      stdout.write(text, (error?: NodeJS.ErrnoException | null) => {
-        if (error && error.code !== 'EPIPE' && error.code !== 'ECONNRESET') reject(error)
-        else resolve(!error)
-      })
+      print(text).then(resolve, reject)
     })
 
   const onNotice = (notice: StreamNotice): void => {
@@ -44,7 +42,7 @@ export async function follow({ url, options, names, count, json }: Job): Promise
   try {
     for await (const event of sse(url, { ...options, signal: stop.signal, onNotice })) {
       if (names && !names.includes(event.event)) continue
-      if (!(await print(format(event)))) break
+      if (!(await printUnlessStopped(format(event)))) break
       // Not a break: only asking for the next event puts this one in the checkpoint.
       if (++printed === count) stop.abort()
     }

@@ -1,8 +1,8 @@
-#!/usr/bin/env node
 import { createRequire } from 'node:module'
 import { hasCode } from '../errors.js'
 import { noop } from '../util/async.js'
-import { HELP, readArguments } from './arguments.js'
+import { readArguments } from './arguments.js'
+import { HELP } from './flags.js'
 import { follow, report } from './follow.js'
 import { describeError } from './format.js'
 
@@ -15,7 +15,7 @@ async function main(): Promise<number> {
     return 0
   } catch (error) {
     const wrongUsage = hasCode(error, 'invalid_argument')
-    report(wrongUsage ? `${error.message} (see --help)` : describeError(error))
+    report(describeError(error) + (wrongUsage ? ' (see --help)' : ''))
     return wrongUsage ? 2 : 1
   }
 }
@@ -27,7 +27,10 @@ function version(): string {
 // A write that matters hears of its own failure.
 process.stdout.on('error', noop)
 process.stderr.on('error', noop)
+process.removeAllListeners('warning').on('warning', ({ message }) => report(message))
 
-process.exitCode = await main()
-// A write that was given up on would hold the process until the pipe is read.
-if (process.stdout.writableLength > 0) process.stderr.write('', () => process.exit())
+void main().then((status) => {
+  process.exitCode = status
+  // A write that was given up on would hold the process until the pipe is read.
+  if (process.stdout.writableLength > 0) process.stderr.write('', () => process.exit())
+})

@@ -1,8 +1,8 @@
-import { isIPv6 } from 'node:net'
 import { invalid } from '../errors.js'
-import { credentialsOf, isHttp, originOf, withBrackets, withoutBrackets } from '../http/origin.js'
+import { credentialsOf, originOf, parseHttpUrl, withBrackets, withoutBrackets } from '../http/origin.js'
 import type { Credentials, Origin } from '../http/origin.js'
-import { oneOf } from '../util/checks.js'
+import { browser } from '../util/browser.js'
+import { isObject, oneOf } from '../util/checks.js'
 
 export interface Location {
   origin: Origin
@@ -10,30 +10,36 @@ export interface Location {
   credentials?: Credentials | undefined
 }
 
+/** A relative URL is resolved against the page's. */
 export function readUrl(value: unknown, name: string): Location {
   // URL would drop a line break or a tab in silence.
-  const text = typeof value === 'string' || value instanceof URL ? String(value).trim() : ''
-  const url = /\p{Cc}/u.test(text) ? null : URL.parse(text)
-  if (!url || !isHttp(url) || url.port === '0') {
+  const text = typeof value === 'string' || value instanceof URL ? String(value).trim() : '\0'
+  const url = /\p{Cc}/u.test(text) ? undefined : parseHttpUrl(text, browser.location?.href)
+  if (!url || url.port === '0') {
     throw invalid(`${name} must be a URL with the scheme http or https, a valid host and a valid port`)
   }
   return { origin: originOf(url), path: url.pathname + url.search, credentials: credentialsOf(url) }
 }
 
-export function readOrigin(value: unknown): Location {
+/** The arguments of `open`, in any of their forms. */
+export function readOpenArguments([first, second, third, fourth]: unknown[]): [Location, options: unknown] {
+  if (second === undefined || isObject(second)) {
+    if (typeof first === 'string' && !/[:/]/.test(first)) throw invalid('Give a host and a port, or an origin URL')
+    return [readOrigin(first), second]
+  }
+  if (isObject(third) && fourth === undefined) return [readHostAndPort(first, second), third]
+  return [readHostAndPort(first, second, third), fourth]
+}
+
+function readOrigin(value: unknown): Location {
   const location = readUrl(value, 'origin')
   if (location.path !== '/') throw invalid('origin must have no path or query; give those to each request')
   return location
 }
 
-export function readHostAndPort(
-  host: unknown,
-  port: unknown,
-  scheme: unknown = port === 443 ? 'https' : 'http',
-): Location {
+function readHostAndPort(host: unknown, port: unknown, scheme: unknown = port === 443 ? 'https' : 'http'): Location {
   const name = typeof host === 'string' ? withoutBrackets(host) : ''
-  const plausible = isIPv6(name) || /^[\p{L}\p{M}\p{N}._-]+$/u.test(name)
-  if (!plausible || !URL.canParse(`http://${withBrackets(name)}`)) {
+  if (!/^[\p{L}\p{M}\p{N}.:_-]+$/u.test(name) || !parseHttpUrl(`http://${withBrackets(name)}`)) {
     throw invalid('host must be a host name or an IP address, with no scheme, port or path')
   }
   if (typeof port !== 'number' || !Number.isInteger(port) || port < 1 || port > 65535) {

@@ -1,81 +1,47 @@
-import { Cookies } from '../node/cookies.js'
-import { publish, type Notice } from '../notices.js'
-import type { Pool } from '../node/pool/pool.js'
-import type { SocketContext } from '../node/socket/handshake.js'
-import type { Engine, StreamContext } from '../stream/running-stream.js'
-import { Mailbox } from '../delivery/mailbox.js'
-import { Dialler, type Route } from '../node/dial/dialler.js'
-import type { HeaderMap } from '../node/link.js'
+import type { HeaderMap } from '../http/headers.js'
 import type { Origin } from '../http/origin.js'
+import type { Transport } from '../http/transport.js'
+import type { Notice } from '../notices.js'
+import type { StreamContext } from '../stream/running-stream.js'
+import type { Check } from '../util/checks.js'
 import { Lifetime } from '../util/lifetime.js'
-import type { Settings } from './options.js'
-import { Site, type SiteOwner } from '../node/endpoint.js'
+import { runtime } from '../util/runtime.js'
+import type { Location } from './address.js'
+import type { CommonOptions } from './options.js'
 
-/** The inside of a connection: all that its requests, streams and sockets share. */
-export class Client implements StreamContext, SocketContext, SiteOwner {
+/** What an entry of the package supplies: the options that it takes, and a client with the transport they call for. */
+export interface Platform<C extends Client = Client> {
+  readonly checks: Record<string, Check>
+  /** The options have been checked. */
+  createClient(location: Location, options: CommonOptions): C
+}
+
+/** The inside of a connection: all that its requests and streams share. */
+export class Client implements StreamContext {
   readonly origin: Origin
-  readonly settings: Settings
-  readonly dialler = new Dialler()
+  readonly headers: HeaderMap
+  readonly timeout: number | undefined
+  readonly closingTimeout: number | undefined
   readonly lifetime = new Lifetime()
-  readonly mailbox = new Mailbox()
-  readonly streams = new Map<number, Engine>()
-  readonly cookies: Cookies | undefined
-  readonly home: Site
+  transport!: Transport
+  streams: StreamContext['streams']
+  unpolled: StreamContext['unpolled']
   onNotice: ((notice: Notice) => void) | undefined
-  /** Where redirects have led, for as long as a socket to each is open. */
-  #abroad: Map<string, Site> | undefined
   #lastRef = 0
 
-  constructor(origin: Origin, settings: Settings) {
+  constructor(origin: Origin, headers: HeaderMap, options: Pick<CommonOptions, 'timeout' | 'closingTimeout'>) {
     this.origin = origin
-    this.settings = settings
-    this.cookies = settings.cookieJar && new Cookies(settings.cookieJar, origin)
-    this.home = new Site(this, origin)
-  }
-
-  get headers(): HeaderMap {
-    return this.settings.headers
-  }
-
-  get timeout(): number | undefined {
-    return this.settings.timeout
-  }
-
-  get poolTimeout(): number {
-    return this.settings.pool.poolTimeout
-  }
-
-  get route(): Route {
-    return this.home.route
-  }
-
-  get sites(): Site[] {
-    return [this.home, ...(this.#abroad?.values() ?? [])]
+    this.headers = headers
+    this.timeout = options.timeout
+    this.closingTimeout = options.closingTimeout
   }
 
   nextRef(): number {
     return ++this.#lastRef
   }
 
-  poolFor(origin: Origin): Pool {
-    if (origin.href === this.origin.href) return this.home.pool
-    const site = this.#abroad?.get(origin.href) ?? new Site(this, origin)
-    ;(this.#abroad ??= new Map()).set(origin.href, site)
-    return site.pool
-  }
-
-  onSiteEmpty(site: Site): void {
-    if (this.#abroad?.get(site.route.origin.href) === site) this.#abroad.delete(site.route.origin.href)
-  }
-
   notify(notice: Notice): void {
     this.onNotice?.(notice)
-    publish(notice)
-  }
-
-  /** Call it once. Resolves when the last socket has closed. */
-  disconnect(): Promise<void> {
-    for (const site of this.sites) site.pool.close()
-    return this.dialler.close()
+    runtime.publish?.(notice)
   }
 }

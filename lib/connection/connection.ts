@@ -1,46 +1,43 @@
-import type { Duplex } from 'node:stream'
-import { Subject, type Observable } from 'rxjs'
+import { Observable, Subject } from 'rxjs'
+import type { Bytes } from '#platform-types'
+import type { Entry, Mode } from '../delivery/entries.js'
+import { Mailbox } from '../delivery/mailbox.js'
 import { invalid } from '../errors.js'
 import type { Body } from '../http/body.js'
 import { handle, type HandleOptions, type Handler } from '../http/handle.js'
-import type { HeadOptions } from '../http/request.js'
 import type { Response } from '../http/response.js'
 import { syncRequest, type RequestOptions } from '../http/sync-request.js'
+import type { TransportInfo } from '../http/transport.js'
 import type { Notice } from '../notices.js'
-import type { TunnelOptions } from '../node/socket/raw.js'
-import type { WebSocket, WebSocketOptions } from '../node/socket/websocket-options.js'
-import type { SseEvent } from '../sse/fields.js'
-import type { Entry, Mode } from '../delivery/entries.js'
 import { Feed } from '../rx/feed.js'
+import { fromDelivery } from '../rx/source.js'
+import { startStream, type Stream } from '../rx/stream.js'
+import type { SseEvent } from '../sse/fields.js'
 import { FEED_CHECKS, type BinaryRequestOptions, type FeedOptions, type SseRequestOptions } from '../stream/options.js'
-import { startFeed, startStream, type Stream } from '../rx/stream.js'
-import type { Protocol } from '../node/link.js'
+import { planStream } from '../stream/plan.js'
+import { RunningStream } from '../stream/running-stream.js'
 import { checkOptions, isRecord } from '../util/checks.js'
+import { runtime } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import type { Client } from './client.js'
+import { DEFAULT_CLOSING_TIMEOUT } from './options.js'
 
 /** A request whose result follows from its options. `Args` are what comes before them. */
 export interface Verb<Args extends unknown[]> {
   (...args: [...Args, options: SseRequestOptions]): Promise<Stream<SseEvent>>
-  (...args: [...Args, options: BinaryRequestOptions]): Promise<Stream<Buffer>>
+  (...args: [...Args, options: BinaryRequestOptions]): Promise<Stream<Bytes>>
   (...args: [...Args, options?: RequestOptions]): Promise<Response>
 }
 
 export type PathVerb = Verb<[path: string]>
 export type BodyVerb = Verb<[path: string, body: Body | null | undefined]> & ((path: string) => Promise<Response>)
 
-export interface ConnectionInfo {
+export interface ConnectionInfo extends TransportInfo {
   origin: string
-  /** Of the latest socket. */
-  protocol: Protocol
-  /** Sockets in the pool. */
-  connections: number
   /** Streams that have not ended, counting those between attempts. */
   streams: number
   /** Entries that `events()` would return. */
   queued: number
-  /** Requests waiting for a socket. */
-  waiting: number
 }
 
 type AnyOptions = RequestOptions | SseRequestOptions | BinaryRequestOptions
@@ -60,6 +57,8 @@ export class Connection implements AsyncDisposable {
   readonly patch = this.#requestWithBody.bind(this, 'PATCH') as BodyVerb
 
   readonly #client: Client
+  readonly #streams = new Map<number, RunningStream>()
+  readonly #mailbox = new Mailbox()
   readonly #notices = new Subject<Notice>()
   readonly #closed: Promise<void>
   #onClosed!: () => void
@@ -69,7 +68,15 @@ export class Connection implements AsyncDisposable {
   constructor(client: Client) {
     this.#client = client
     this.#closed = new Promise((resolve) => (this.#onClosed = resolve))
-    this.notices = this.#notices.asObservable()
+    this.notices = new Observable((subscriber) => {
+      const inContext = runtime.captureContext()
+      return this.#notices.subscribe({
+        next: (notice) => inContext(() => subscriber.next(notice)),
+        complete: () => inContext(() => subscriber.complete()),
+      })
+    })
+    client.streams = this.#streams
+    client.unpolled = this.#mailbox.sources
     client.onNotice = (notice) => this.#notices.next(notice)
   }
 
@@ -79,19 +86,19 @@ export class Connection implements AsyncDisposable {
   }
 
   /** Chunks from a request that each subscription or loop makes for itself. */
-  binary(path: string, options: FeedOptions = {}): Feed<Buffer> {
+  binary(path: string, options: FeedOptions = {}): Feed<Bytes> {
     return this.#feed('binary', path, options)
   }
 
   /** Removes and returns the queued entries of all its streams, oldest first. It works after `close()`. */
   events(): Entry[] {
-    return this.#client.mailbox.collect()
+    return this.#mailbox.collect()
   }
 
   /** Does nothing if that stream has ended. */
   cancel(ref: number): void {
     if (!Number.isInteger(ref)) throw invalid('ref must be the ref of a stream')
-    this.#client.streams.get(ref)?.cancel()
+    this.#streams.get(ref)?.cancel()
   }
 
   /** Folds a response of any status, and resolves to what `handleFinish` returns. */
@@ -104,34 +111,10 @@ export class Connection implements AsyncDisposable {
     return handle(this.#client, method, path, handler, options)
   }
 
-  /** Opens a WebSocket, on a socket of its own. */
-  async websocket(path: string, options: WebSocketOptions = {}): Promise<WebSocket> {
-    const { openWebSocket } = await import('../node/socket/websocket.js')
-    return openWebSocket(this.#client, path, options)
-  }
-
-  /** Switches a socket of its own to another protocol, by HTTP/1.1 Upgrade. */
-  async upgrade(path: string, protocol: string, options: HeadOptions = {}): Promise<Duplex> {
-    const { upgrade } = await import('../node/socket/raw.js')
-    return upgrade(this.#client, path, protocol, options)
-  }
-
-  /** A socket to the origin, through any proxies, with TLS if the scheme is https. */
-  async tunnel(options: TunnelOptions = {}): Promise<Duplex> {
-    const { tunnel } = await import('../node/socket/raw.js')
-    return tunnel(this.#client, options)
-  }
-
   info(): ConnectionInfo {
-    const { origin, home, sites, streams, mailbox } = this.#client
-    return {
-      origin: origin.href,
-      protocol: home.pool.protocol!,
-      connections: sites.reduce((sum, { pool }) => sum + pool.connections, 0),
-      streams: streams.size,
-      queued: mailbox.depth,
-      waiting: sites.reduce((sum, { pool }) => sum + pool.waiting, 0),
-    }
+    const { origin, transport } = this.#client
+    const sockets = transport.info?.() ?? { protocol: 'http/1.1', connections: 0, waiting: 0 }
+    return { origin: origin.href, ...sockets, streams: this.#streams.size, queued: this.#mailbox.depth }
   }
 
   /** Ends everything now. Resolves when the sockets are closed and checkpoints are saved. */
@@ -145,7 +128,7 @@ export class Connection implements AsyncDisposable {
     if (this.#state === 'open') {
       const close = (): void => void this.close()
       this.#state = 'draining'
-      this.#closingTimer = startTimer(this.#client.settings.closingTimeout, close)
+      this.#closingTimer = startTimer(this.#client.closingTimeout ?? DEFAULT_CLOSING_TIMEOUT, close)
       this.#client.lifetime.windDown(close)
     }
     return this.#closed
@@ -160,9 +143,9 @@ export class Connection implements AsyncDisposable {
     this.#state = 'closed'
     clearTimeout(this.#closingTimer)
     // First, or the socket that each cancelled request frees would be lent to the next in line.
-    for (const site of client.sites) site.pool.stopLending()
+    client.transport.stop?.()
     client.lifetime.close()
-    await client.disconnect()
+    await client.transport.close?.()
     await client.lifetime.writesDone()
     this.#notices.complete()
     this.#onClosed()
@@ -180,9 +163,12 @@ export class Connection implements AsyncDisposable {
   }
 
   #feed<T>(mode: Mode, path: string, options: FeedOptions): Feed<T> {
-    return new Feed(() => {
-      checkOptions(options, FEED_CHECKS)
-      return startFeed(this.#client, mode, path, options)
-    })
+    return new Feed(
+      fromDelivery(() => {
+        checkOptions(options, FEED_CHECKS)
+        const plan = planStream(this.#client, { mode, cold: true, method: options.method ?? 'GET', path }, options)
+        return new RunningStream(this.#client, plan, {}).delivery
+      }),
+    )
   }
 }

@@ -1,80 +1,47 @@
-import { hasCode, messageOf, ShotgunError } from '../errors.js'
-import { afterMicrotasks } from '../util/async.js'
-import { startTimer, type Timer } from '../util/timers.js'
+import { aName, hasMethods } from '../util/checks.js'
 
-/** Where a stream keeps its place from one process to the next. */
+/** Where a stream keeps its place from one run to the next. */
 export interface Checkpoint {
   load(): Promise<string | undefined>
   save(id: string): Promise<void>
 }
 
-/** A store that never answers would otherwise hang the stream's end, and `close()` with it. */
-const CHECKPOINT_TIMEOUT = 30_000
+/** What a checkpoint of ours adds, under a key that users' own do not have. */
+export const STORE: unique symbol = Symbol.for('shotgun-sse.store')
 
-export interface SaveListener {
-  /** `saving` resolves when there is nothing more to save. It does not reject. */
-  onSaving(saving: Promise<void>): void
-  onSaveFailed(error: ShotgunError): void
-}
-
-/** Keeps a checkpoint up with the consumer: one save at a time, always of the latest id. */
-export class CheckpointKeeper {
-  saving: Promise<void> | undefined
-  failure: ShotgunError | undefined
-  readonly #checkpoint: Checkpoint
-  readonly #listener: SaveListener
-  #saved: string | undefined
-  #latest: string | undefined
-
-  constructor(checkpoint: Checkpoint, listener: SaveListener) {
-    this.#checkpoint = checkpoint
-    this.#listener = listener
-  }
-
-  /** The stored id, or else `fallback`. */
-  load(fallback: string): Promise<string> {
-    return guarded('loaded', async () => {
-      const id: unknown = (await this.#checkpoint.load()) ?? fallback
-      if (typeof id !== 'string') throw new Error('load() must resolve to a string or undefined')
-      return (this.#saved = this.#latest = id)
-    })
-  }
-
-  advance(id: string): void {
-    this.#latest = id
-    if (this.saving || this.failure || id === this.#saved) return
-    this.saving = this.#catchUp()
-    this.#listener.onSaving(this.saving)
-  }
-
-  async #catchUp(): Promise<void> {
-    try {
-      do {
-        // Lets the consumer get through what one read brought, so that it makes one save.
-        await new Promise<void>(afterMicrotasks)
-        const id = this.#latest!
-        await guarded('saved', () => this.#checkpoint.save(id))
-        this.#saved = id
-      } while (this.#saved !== this.#latest)
-    } catch (error) {
-      this.failure = error as ShotgunError
-      this.#listener.onSaveFailed(this.failure)
-    }
-    this.saving = undefined
+export interface StoreCheckpoint extends Checkpoint {
+  [STORE]?: {
+    /** The same for every checkpoint that is kept in the same place. */
+    key: unknown
+    /** Reserves the store for the feed at this URL, and resolves to the way to free it. */
+    lock?(url: string): Promise<() => void>
   }
 }
 
-async function guarded<T>(done: 'loaded' | 'saved', work: () => Promise<T>): Promise<T> {
-  let timer: Timer
-  const late = new Promise<never>((_, reject) => {
-    timer = startTimer(CHECKPOINT_TIMEOUT, () => reject(new Error(`no answer within ${CHECKPOINT_TIMEOUT} ms`)))
-  })
-  try {
-    return await Promise.race([work(), late])
-  } catch (cause) {
-    if (hasCode(cause, 'checkpoint')) throw cause
-    throw new ShotgunError('checkpoint', `The checkpoint could not be ${done}: ${messageOf(cause)}`, { cause })
-  } finally {
-    clearTimeout(timer)
+/** A checkpoint for the life of the process. With it, RxJS's `retry` and `repeat` go on where they were. */
+export function memoryCheckpoint(): Checkpoint {
+  let saved: string | undefined
+  return { load: () => Promise.resolve(saved), save: (id) => Promise.resolve(void (saved = id)) }
+}
+
+/** `localStorage`, or anything like it, sync or async. */
+export interface CheckpointStorage {
+  getItem(key: string): string | null | undefined | PromiseLike<string | null | undefined>
+  setItem(key: string, value: string): unknown
+}
+
+const storageNumbers = /* @__PURE__ */ new WeakMap<CheckpointStorage, number>()
+let storages = 0
+
+/** A checkpoint that keeps the id, as it is, under `key`. */
+export function storageCheckpoint(storage: CheckpointStorage, key: string): Checkpoint {
+  hasMethods('getItem', 'setItem')(storage, 'storage')
+  aName(key, 'key')
+  if (!storageNumbers.has(storage)) storageNumbers.set(storage, ++storages)
+  const checkpoint: StoreCheckpoint = {
+    load: async () => (await storage.getItem(key)) ?? undefined,
+    save: async (id) => void (await storage.setItem(key, id)),
+    [STORE]: { key: `storage ${storageNumbers.get(storage)} ${key}` },
   }
+  return checkpoint
 }

@@ -1,16 +1,24 @@
-/** One thing to deliver. */
-export interface Item<T> {
+import { soon } from '../util/async.js'
+import { MiB } from '../util/bytes.js'
+import { Queue } from '../util/queue.js'
+import { runtime, type InContext } from '../util/runtime.js'
+import { Ledger } from './ledger.js'
+import { abandon, current, listOf, NO_RECEIPTS, release, withReceipts, type Receipt } from './receipts.js'
+
+/** One thing to deliver, which is its own receipt. */
+export interface Item<T = unknown> extends Receipt {
   readonly value: T
-  /** What it counts for against the queue's limit. */
-  readonly size: number
-  /** The last event id to resume from once the consumer is done with it. */
+  /** The text of an event's block, on a stream whose entries show it. */
+  readonly raw: string | undefined
+  /** The last event id as of this item. */
   cursor: string
 }
 
-export interface Consumer<I> {
-  /** Whether it is done with all it was given, and wants more. It calls `drain()` when that becomes so. */
-  readonly ready: boolean
-  take(item: I): void
+export interface Consumer<T> {
+  /** The async context to call it in, unless it runs none of the user's code. */
+  readonly inContext: InContext | undefined
+  /** The item's receipt is current. The item is done on return, unless a hold has been taken on it. */
+  readonly take: (item: Item<T>) => void
   end(error: Error | undefined): void
 }
 
@@ -19,45 +27,58 @@ export interface QueueLimit {
   bytes: number
 }
 
-export const DEFAULT_QUEUE_LIMIT: QueueLimit = { entries: 10_000, bytes: 16 * 1024 * 1024 }
+export const DEFAULT_QUEUE_LIMIT: QueueLimit = { entries: 10_000, bytes: 16 * MiB }
+
+/** The memory that an entry takes beside its content. */
+const ENTRY_OVERHEAD = 160
 
 /** Where the items come from. */
 export interface Source {
-  /** `full` or `held` has changed. */
+  /** `full` or `paused` has changed. */
   onPressure(): void
+  /** A consumer is about to be attached. */
+  onAttach?(): void
   /** The last consumer has left. */
   onAbandoned?(): void
-  /** Everything up to this cursor has been dealt with. */
-  onConsumed?(cursor: string): void
-  /** Work that has to finish before the end is announced. */
-  readonly pending?: Promise<void> | undefined
   /** Nothing more will happen unless someone comes for what is queued. */
-  onSettled?(): void
+  onSettled(): void
 }
 
-/** The queue between a source and its consumers. An item goes out when every consumer is ready for it. */
-export class Delivery<I extends Item<unknown>> {
-  /** Set past either limit, until the queue is down to half of both. */
+/** A notice that waits for the items before it. */
+interface QueuedNotice {
+  readonly order: number
+  readonly size: number
+  give(): void
+}
+
+let lastOrder = 0
+
+/** The queue between a source and its consumers. What they hold counts against its limit too. */
+export class Delivery<T = unknown> {
+  readonly ledger = new Ledger(() => this.drain())
+  /** Set at either limit, until it is down to half of both. */
   full = false
   /** Whether the user has paused delivery. */
-  held = false
+  paused = false
   /** Whether it has ever had a consumer. Until then its items can be polled. */
   claimed = false
-  /** The cursor of the last item handed over. */
-  cursor = ''
   /** Set when the source has ended, though items may be left. */
-  outcome: { error: Error | undefined } | undefined
+  outcome: { error: Error | undefined; order: number } | undefined
+  /** Those who hear the end but get no items, because one consumer has them all. */
+  watchers: Set<Consumer<T>> | undefined
 
   readonly #source: Source
   readonly #limit: QueueLimit
-  #queue: (I | undefined)[] = []
-  #head = 0
+  readonly #items = new Queue<Item<T>>()
+  #notices: Queue<QueuedNotice> | undefined
   #bytes = 0
-  #consumers: readonly Consumer<I>[] = []
-  /** Those who hear the end but get no items, because one consumer has them all. */
-  #watchers: Set<Consumer<I>> | undefined
-  #inHand: I | undefined
+  #consumers: readonly Consumer<T>[] = []
+  /** The events during whose delivery `pause()` was called. */
+  #pausedOn: Receipt[] | undefined
+  /** Whether the backlog is waiting for any other consumers of the same tick. */
+  #starting = false
   #draining = false
+  #aborted = false
   #concluded = false
 
   constructor(source: Source, limit: QueueLimit) {
@@ -66,166 +87,207 @@ export class Delivery<I extends Item<unknown>> {
   }
 
   get length(): number {
-    return this.#queue.length - this.#head
+    return this.#items.length
+  }
+
+  /** The last event id as of the end of the queue. */
+  get lastCursor(): string {
+    return (this.#items.at(-1) ?? this.ledger).cursor
   }
 
   get listening(): boolean {
     return this.#consumers.length > 0
   }
 
-  /** Call `drain()` after a batch of these. */
-  push(item: I): void {
+  /** Call `drain()` after a run of these. */
+  push(value: T, size: number, cursor = '', raw?: string): void {
     if (this.outcome) return
-    // A consumer that keeps up gets the item at once, so events and notices keep the order they had on the wire.
-    if (this.length === 0 && this.listening && !this.held && !this.#draining && this.#allReady())
-      return this.drain(item)
-    this.#queue.push(item)
-    this.#bytes += item.size
+    size += ENTRY_OVERHEAD
+    const { ledger } = this
+    const item = { ledger, order: ++lastOrder, size, before: '', holds: 0, node: undefined, value, raw, cursor }
+    if (this.#caughtUp && this.#open && !this.paused) {
+      this.#draining = true
+      this.#deliver(item)
+      this.#draining = false
+    } else {
+      this.#items.push(item)
+      this.#bytes += size
+    }
+  }
+
+  /** Gives a notice once the consumers have had the items before it. */
+  pushNotice(give: () => void, size: number): void {
+    if (this.outcome) return
+    if (this.#caughtUp && this.ledger.blocking === 0) return give()
+    size += ENTRY_OVERHEAD
+    const notices = (this.#notices ??= new Queue())
+    notices.push({ order: ++lastOrder, size, give })
+    this.#bytes += size
+    if (this.claimed || notices.length > 1) return
+    // Whoever awaits the stream gets the chance to claim it. Polling is not kept in step with notices.
+    runtime.afterMicrotasks(() => {
+      while (!this.claimed && this.#notices?.length) this.#giveNotice()
+      this.drain()
+    })
   }
 
   /** Moves the cursor on with no item to carry it. */
   advance(cursor: string): void {
-    if (this.outcome) return
-    if (this.length === 0) this.cursor = cursor
-    const last = this.length > 0 ? this.#queue.at(-1) : this.#inHand
-    if (last) last.cursor = cursor
-    else this.#source.onConsumed?.(cursor)
+    if (!this.outcome) (this.#items.at(-1) ?? this.ledger).cursor = cursor
   }
 
   /** Ends after what is queued. An error replaces an outcome that has not been announced. */
   end(error?: Error): void {
-    if (this.#concluded) return
-    this.outcome = { error: error ?? this.outcome?.error }
+    if (!this.#concluded)
+      this.outcome = { error: error ?? this.outcome?.error, order: this.outcome?.order ?? ++lastOrder }
     this.drain()
   }
 
   /** Ends now. What is queued for polling stays; what is queued for a consumer does not. */
   abort(error?: Error): void {
-    this.held = false
-    if (this.claimed && this.length > 0) {
+    if (this.#starting && !this.watchers) this.#start()
+    this.#aborted = true
+    this.paused = false
+    if (this.claimed) {
       // With the items goes the outcome that would have followed them.
-      this.outcome = undefined
-      this.#clear()
+      if (this.#items.removeAll().length > 0) this.outcome = undefined
+      this.#notices = undefined
+      this.#bytes = 0
     }
     this.end(error)
+    abandon(this.#pausedOn?.splice(0), 'block')
   }
 
-  hold(held: boolean): void {
-    if (this.held === held) return
-    this.held = held
+  setPaused(paused: boolean): void {
+    for (const receipt of paused && !this.#aborted ? listOf(current.receipts) : []) {
+      if (receipt.ledger !== this.ledger) continue
+      this.ledger.hold(receipt, 'block')
+      ;(this.#pausedOn ??= []).push(receipt)
+    }
+    if (this.paused === paused) return
+    this.paused = paused
     this.#source.onPressure()
+    if (!paused) release(this.#pausedOn?.splice(0), 'block')
     this.drain()
   }
 
-  attach(consumer: Consumer<I>, exclusive = false): void {
+  /** An exclusive consumer gets every item, starting after whoever awaits the stream has got it. */
+  attach(consumer: Consumer<T>, exclusive = false): void {
+    this.#source.onAttach?.()
     if (this.#concluded) return consumer.end(this.outcome?.error)
-    if (this.#watchers) return void this.#watchers.add(consumer)
-    if (exclusive) this.#watchers = new Set()
+    if (this.watchers) return void this.watchers.add(consumer)
+    if (exclusive) this.watchers = new Set()
+    if (exclusive || (this.length > 0 && !this.listening)) {
+      this.#starting = true
+      if (exclusive) runtime.afterMicrotasks(() => this.#start())
+      else soon(() => this.#start())
+    }
     this.claimed = true
-    this.#consumers = [...this.#consumers, consumer]
+    this.#consumers = this.#consumers.concat(consumer)
     this.drain()
   }
 
-  detach(consumer: Consumer<I>): void {
-    this.#watchers?.delete(consumer)
+  detach(consumer: Consumer<T>): void {
+    this.watchers?.delete(consumer)
     if (!this.#consumers.includes(consumer)) return
     this.#consumers = this.#consumers.filter((other) => other !== consumer)
-    if (!this.listening) {
-      if (!consumer.ready) this.forfeit()
-      this.#source.onAbandoned?.()
-    }
+    if (!this.listening) this.#source.onAbandoned?.()
     this.drain()
   }
 
-  /** The item last handed over will never count as dealt with. */
-  forfeit(): void {
-    this.#inHand = undefined
-  }
-
-  /** Takes all that is queued, which also says that the batch before has been dealt with. */
-  poll(): I[] {
-    const items = this.#queue as I[]
-    this.#acknowledge()
-    this.#inHand = items.at(-1)
-    this.cursor = this.#inHand?.cursor ?? this.cursor
-    this.#clear()
-    this.#checkPressure()
+  /** Takes all that is queued. The caller holds what is not done. */
+  takeAll(): Item<T>[] {
+    const items = this.#items.removeAll()
+    for (const { size } of items) this.#bytes -= size
+    this.ledger.cursor = items.at(-1)?.cursor ?? this.ledger.cursor
     return items
   }
 
-  /** Hands over all that the consumers are ready for, beginning with `first`, which skips the queue. */
-  drain(first?: I): void {
+  /** Delivers all that it may, and acts on the result. */
+  drain(): void {
     // A consumer may call back in. The loop that is running sees whatever it changed.
     if (this.#draining) return
-    this.#draining = true
-    if (first) this.#handOver(first)
-    while (this.claimed && this.#allReady()) {
-      this.#acknowledge()
-      if (this.length === 0 || this.held || !this.listening) break
-      this.#handOver(this.#shift())
+    while (this.#open) {
+      const item = this.#items.at(0)
+      const notice = this.#notices?.at(0)
+      const noticeIsNext = notice !== undefined && !(item && item.order < notice.order)
+      if (!noticeIsNext && (!item || this.paused)) break
+      this.#draining = true
+      if (noticeIsNext) this.#giveNotice()
+      else {
+        this.#bytes -= item!.size
+        this.#deliver(this.#items.shift()!)
+      }
+      this.#draining = false
     }
-    this.#draining = false
     this.#checkPressure()
-    if (this.outcome) this.#conclude()
+    const ended = this.#aborted || (this.outcome !== undefined && !this.listening)
+    this.ledger.keeper?.update(ended, !this.#aborted && this.length > 0)
+    if (this.outcome && !this.#concluded) this.#conclude()
   }
 
-  #handOver(item: I): void {
-    this.#inHand = item
-    this.cursor = item.cursor
-    for (const consumer of this.#consumers) consumer.take(item)
+  get #caughtUp(): boolean {
+    return this.#items.length === 0 && !this.#notices?.length
   }
 
-  #allReady(): boolean {
-    for (const consumer of this.#consumers) if (!consumer.ready) return false
-    return true
+  /** Whether the consumers can be called now. */
+  get #open(): boolean {
+    return this.listening && this.ledger.blocking === 0 && !this.#starting && !this.#draining
   }
 
-  #acknowledge(): void {
-    if (this.#inHand) this.#source.onConsumed?.(this.#inHand.cursor)
-    this.#inHand = undefined
+  #start(): void {
+    this.#starting = false
+    this.drain()
   }
 
-  #shift(): I {
-    const item = this.#queue[this.#head]!
-    this.#queue[this.#head++] = undefined
-    this.#bytes -= item.size
-    // Dropping the spent half at once keeps a shift constant in time, on average.
-    if (this.#head === this.#queue.length) this.#clear()
-    else if (this.#head > 1024 && this.#head > this.length) {
-      this.#queue = this.#queue.slice(this.#head)
-      this.#head = 0
+  /** Consumers do not throw: RxJS reports what an observer throws by itself. */
+  #deliver(item: Item<T>): void {
+    const outer = current.receipts
+    item.before = this.ledger.cursor
+    this.ledger.cursor = item.cursor
+    current.receipts = item
+    for (const { inContext, take } of this.#consumers) {
+      if (inContext) inContext(take, item)
+      else take(item)
     }
-    return item
+    current.receipts = outer
   }
 
-  #clear(): void {
-    this.#queue = []
-    this.#head = this.#bytes = 0
+  #giveNotice(): void {
+    const notice = this.#notices!.shift()!
+    this.#bytes -= notice.size
+    notice.give()
   }
 
   #checkPressure(): void {
-    const { entries, bytes } = this.#limit
-    const full = this.full
-      ? this.length > entries / 2 || this.#bytes > bytes / 2
-      : this.length >= entries || this.#bytes >= bytes
-    if (full === this.full) return
-    this.full = full
-    this.#source.onPressure()
+    const { ledger, full: wasFull } = this
+    const entries = this.length + ledger.entries
+    const bytes = this.#bytes + ledger.bytes
+    const limit = this.#limit
+    this.full = wasFull
+      ? entries > limit.entries / 2 || bytes > limit.bytes / 2
+      : entries >= limit.entries || bytes >= limit.bytes
+    if (this.full !== wasFull) this.#source.onPressure()
+    // No more events will come, so a batch must not wait for them. While work goes on it may yet make room.
+    if (this.full && (!wasFull || ledger.working === 0)) ledger.flush()
   }
 
   #conclude(): void {
-    if (this.#concluded) return
-    const { listening } = this
-    if (listening && (this.length > 0 || !this.#allReady())) return
-    const { pending } = this.#source
-    if (pending) return void pending.then(() => this.drain())
+    if (this.listening && !(this.#caughtUp && this.#open)) return
+    const saving = this.ledger.keeper?.saving
+    if (saving) return void saving.then(() => this.drain())
 
-    if (listening || (this.claimed && this.length === 0)) {
-      const audience = [...this.#consumers, ...(this.#watchers ?? [])]
+    if (this.claimed && this.length === 0) {
+      const audience = [...this.#consumers, ...(this.watchers ?? [])]
       this.#concluded = true
       this.#consumers = []
-      for (const consumer of audience) consumer.end(this.outcome?.error)
+      this.ledger.keeper?.update(true, false)
+      for (const consumer of audience) {
+        const end = (): void => withReceipts(NO_RECEIPTS, () => consumer.end(this.outcome?.error))
+        if (consumer.inContext) consumer.inContext(end)
+        else end()
+      }
     }
-    this.#source.onSettled?.()
+    this.#source.onSettled()
   }
 }

@@ -1,62 +1,49 @@
+import { noop } from '../util/async.js'
 import { endEntry, itemEntry, type Entry, type EntrySource } from './entries.js'
+import { release, type Receipt } from './receipts.js'
 
 /** The connection's queue: a view, in order of arrival, of what its streams hold that nobody has claimed. */
 export class Mailbox {
-  /** Streams that have something to hand over or to acknowledge, and where each one's end falls. */
-  readonly #sources = new Map<EntrySource, { endOrder: number | undefined }>()
-  /** Streams whose end has been handed over. The next call acknowledges their last batch. */
-  readonly #ended: EntrySource[] = []
-  #order = 0
+  /** Streams that have queued something, or have ended. */
+  readonly sources = new Set<EntrySource>()
+  /** One for each stream in the last result of `collect`, which is done at the next call. */
+  readonly #receipts: Receipt[] = []
 
   get depth(): number {
     let depth = 0
-    for (const [{ delivery }, { endOrder }] of this.#sources)
-      depth += delivery.length + (endOrder === undefined ? 0 : 1)
+    for (const { delivery } of this.sources) depth += delivery.length + (delivery.outcome ? 1 : 0)
     return depth
   }
 
-  nextOrder(): number {
-    return this.#order++
-  }
-
-  /** Says that the stream has queued something, or has ended. */
-  flag(source: EntrySource): void {
-    const state = this.#sources.get(source) ?? { endOrder: undefined }
-    if (source.delivery.outcome) state.endOrder ??= this.nextOrder()
-    this.#sources.set(source, state)
-  }
-
-  has(source: EntrySource): boolean {
-    return this.#sources.has(source)
-  }
-
-  forget(source: EntrySource): void {
-    this.#sources.delete(source)
-  }
-
   collect(): Entry[] {
-    for (const { delivery } of this.#ended.splice(0)) if (!delivery.claimed) delivery.poll()
+    // A save that is under way may yet fail, and the end entry has to say so.
+    const saving = [...this.sources].filter(({ delivery }) => delivery.ledger.keeper?.saving)
+    release(this.#receipts.splice(0), noop)
 
     const entries: Entry[] = []
     const orders: number[] = []
-    const mixed = this.#sources.size > 1
-    for (const [source, state] of this.#sources) {
-      // A save that is under way may yet fail, and the end entry has to say so.
-      const saving = source.pending !== undefined
-      const items = source.delivery.poll()
+    const sources = [...this.sources]
+    const mixed = sources.length > 1
+    for (const source of sources) {
+      const { ledger, outcome } = source.delivery
+      const before = ledger.cursor
+      const items = source.delivery.takeAll()
+      if (items[0] && ledger.keeper) {
+        const receipt = { ledger, order: items[0].order, size: 0, before, holds: 0, node: undefined }
+        ledger.hold(receipt, noop)
+        this.#receipts.push(receipt)
+      }
       for (const item of items) {
-        entries.push(itemEntry(source.ref, item))
+        entries.push(itemEntry(source, item))
         if (mixed) orders.push(item.order)
       }
-      if (state.endOrder !== undefined && !saving) {
-        entries.push(endEntry(source, source.delivery.outcome?.error))
-        orders.push(state.endOrder)
-        this.#ended.push(source)
-        this.forget(source)
-      } else if (state.endOrder === undefined && items.length === 0) {
-        this.forget(source)
-      }
+      if (outcome && saving.includes(source)) continue
+      this.sources.delete(source)
+      if (!outcome) continue
+      entries.push(endEntry(source, outcome.error))
+      orders.push(outcome.order)
     }
+    for (const { delivery } of sources) delivery.drain()
     if (!mixed) return entries
     return [...entries.keys()].sort((a, b) => orders[a]! - orders[b]!).map((index) => entries[index]!)
   }

@@ -11,14 +11,14 @@ export class Call<T> implements Task, Outcome<T> {
   readonly promise: Promise<T>
   settled = false
   readonly #finished: () => void
-  readonly #cleanUp: (failed: boolean) => void
+  readonly #cleanUp: (error?: Error) => void
   readonly #unwatch: () => void
   readonly #timer: Timer
   #resolve!: (value: T) => void
   #reject!: (error: Error) => void
 
   /** `describe` names the call in the message of a timeout. */
-  constructor(context: Context, options: HeadOptions, describe: () => string, cleanUp: (failed: boolean) => void) {
+  constructor(context: Context, options: HeadOptions, describe: () => string, cleanUp: (error?: Error) => void) {
     context.lifetime.admit(options.signal)
     const timeout = options.timeout ?? context.timeout ?? DEFAULT_TIMEOUT
     this.promise = new Promise((resolve, reject) => {
@@ -32,11 +32,11 @@ export class Call<T> implements Task, Outcome<T> {
   }
 
   resolve(value: T): void {
-    if (this.#settle(false)) this.#resolve(value)
+    if (this.#settle()) this.#resolve(value)
   }
 
   reject(error: Error): void {
-    if (this.#settle(true)) this.#reject(error)
+    if (this.#settle(error)) this.#reject(error)
   }
 
   close(): void {
@@ -47,12 +47,12 @@ export class Call<T> implements Task, Outcome<T> {
     clearTimeout(this.#timer)
   }
 
-  #settle(failed: boolean): boolean {
+  #settle(error?: Error): boolean {
     if (this.settled) return false
     this.settled = true
     this.stopClock()
     this.#unwatch()
-    this.#cleanUp(failed)
+    this.#cleanUp(error)
     this.#finished()
     return true
   }

@@ -1,13 +1,16 @@
+import type { Bytes, ResponseHeaders } from '#platform-types'
 import { invalid, toError } from '../errors.js'
-import type { Informational } from '../notices.js'
-import type { ResponseHeaders } from '../node/link.js'
 import { checkOptions, hasMethods } from '../util/checks.js'
-import { BodyWriter, discardBody, type Chunk } from './body.js'
+import { BodyWriter } from './body-writer.js'
+import type { Chunk } from './body.js'
 import { Call } from './call.js'
 import type { Context } from './context.js'
-import { Exchange, type ExchangeReceiver } from './exchange.js'
+import { Exchange } from './exchange.js'
+import { informational } from './headers.js'
 import { buildRequest, describeRequest, EXCHANGE_CHECKS, expectsBody } from './request.js'
 import type { ExchangeOptions, Request } from './request.js'
+import { discardUnsent } from './streamed-body.js'
+import type { Receiver } from './transport.js'
 
 /** Streams the request body. Each call resolves when there is room for more, or the request is over. */
 export interface Sender {
@@ -19,7 +22,7 @@ export interface Sender {
 export interface Handler<State, Result> {
   init(send: Sender): State | Promise<State>
   handleHeaders(statusCode: number, headers: ResponseHeaders, state: State): State | Promise<State>
-  handleData(chunk: Buffer, state: State): State | Promise<State>
+  handleData(chunk: Bytes, state: State): State | Promise<State>
   handleFinish(state: State, trailers: ResponseHeaders): Result | Promise<Result>
 }
 
@@ -39,7 +42,7 @@ export function handle<State, Result>(
   return new Fold(context, method, path, handler, options).run()
 }
 
-class Fold<State, Result> implements ExchangeReceiver {
+class Fold<State, Result> implements Receiver {
   readonly #context: Context
   readonly #handler: Handler<State, Result>
   readonly #options: HandleOptions
@@ -47,7 +50,6 @@ class Fold<State, Result> implements ExchangeReceiver {
   readonly #request: Request
   /** Where `send` writes, unless the request has another body or none. */
   #writer: BodyWriter | undefined
-  readonly #waitingSenders = new Set<() => void>()
   #exchange: Exchange | undefined
   #state!: State
   #steps: Promise<void> = Promise.resolve()
@@ -65,8 +67,11 @@ class Fold<State, Result> implements ExchangeReceiver {
     this.#call = new Call(
       context,
       options,
-      () => describeRequest(request),
-      () => this.#cleanUp(),
+      () => describeRequest(this.#exchange?.request ?? request),
+      (error) => {
+        this.#exchange?.abort(error)
+        discardUnsent(request.body)
+      },
     )
   }
 
@@ -80,8 +85,8 @@ class Fold<State, Result> implements ExchangeReceiver {
     return this.#call.promise
   }
 
-  onInformational(notice: Informational): void {
-    this.#context.notify(notice)
+  onInformational(statusCode: number, headers: ResponseHeaders): void {
+    this.#context.notify(informational(statusCode, headers))
   }
 
   onHeaders(statusCode: number, headers: ResponseHeaders): void {
@@ -89,7 +94,7 @@ class Fold<State, Result> implements ExchangeReceiver {
     this.#step(async () => void (this.#state = await this.#handler.handleHeaders(statusCode, headers, this.#state)))
   }
 
-  onData(chunks: Buffer[]): void {
+  onData(chunks: Bytes[]): void {
     this.#exchange?.pause()
     for (const chunk of chunks) {
       this.#step(async () => void (this.#state = await this.#handler.handleData(chunk, this.#state)))
@@ -97,7 +102,6 @@ class Fold<State, Result> implements ExchangeReceiver {
   }
 
   onEnd(trailers: ResponseHeaders): void {
-    this.#endUpload()
     this.#step(async () => this.#call.resolve(await this.#handler.handleFinish(this.#state, trailers)))
   }
 
@@ -123,9 +127,8 @@ class Fold<State, Result> implements ExchangeReceiver {
       this.#writer = undefined
       request = buildRequest(request, request.method, request.path, {})
     }
-    const terms = { maxRedirects: this.#options.maxRedirects ?? 0, poolTimeout: this.#options.poolTimeout }
-    this.#exchange = new Exchange(this.#context, request, terms, this)
-    this.#exchange.start()
+    const { maxRedirects = 0, poolTimeout } = this.#options
+    this.#exchange = new Exchange(this.#context.transport, request, { maxRedirects, poolTimeout }, this)
   }
 
   #send(chunk: Chunk, final: boolean): Promise<void> {
@@ -133,28 +136,12 @@ class Fold<State, Result> implements ExchangeReceiver {
     this.#start(!onlyEnds)
     const writer = this.#writer
     return new Promise((resolve) => {
-      if (!writer || writer.writableEnded) {
+      if (!writer || writer.ended) {
         if (!onlyEnds) this.#call.reject(invalid('send was used after the request body was complete'))
         return resolve()
       }
-      if (writer.destroyed) return resolve()
-      const release = (): void => {
-        this.#waitingSenders.delete(release)
-        resolve()
-      }
-      this.#waitingSenders.add(release)
-      writer.send(chunk, release)
+      writer.write(chunk, resolve)
       if (final) writer.end()
     })
-  }
-
-  #endUpload(): void {
-    discardBody(this.#request.body)
-    for (const release of this.#waitingSenders) release()
-  }
-
-  #cleanUp(): void {
-    this.#exchange?.abort()
-    this.#endUpload()
   }
 }

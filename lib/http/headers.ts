@@ -1,12 +1,17 @@
+import type { ResponseHeaders } from '#platform-types'
 import { invalid } from '../errors.js'
-import type { HeaderMap, ResponseHeaders } from '../node/link.js'
-import { basicAuthorization, type Credentials } from './origin.js'
+import type { Informational } from '../notices.js'
+import { toByteString } from '../util/bytes.js'
 import { aString, checkOptions, isRecord, must, type Check } from '../util/checks.js'
+import { basicAuthorization, type Credentials } from './origin.js'
 
 type HeaderValue = string | number | readonly string[] | undefined
 
 /** An object, a list of pairs or a `Headers`. A header that is `undefined` is left out. */
 export type RequestHeaders = Readonly<Record<string, HeaderValue>> | Iterable<readonly HeaderValue[]>
+
+/** From the lower-case name to the name as typed and the value. */
+export type HeaderMap = ReadonlyMap<string, readonly [name: string, value: string]>
 
 export type EditableHeaders = Map<string, readonly [name: string, value: string]>
 
@@ -17,7 +22,7 @@ const FIELD_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/
 /** The transport frames each message itself. */
 const FRAMING = new Set(['transfer-encoding', 'keep-alive', 'upgrade'])
 const DESCRIBES_BODY = /^(content-(length|type|encoding|language|location)|expect)$/
-const CREDENTIAL = /auth|cookie|api-?key|token|secret|password|credential|signature/
+export const CREDENTIAL = /auth|cookie|api-?key|token|secret|password|credential|signature/
 
 export function isToken(value: unknown): value is string {
   return typeof value === 'string' && TOKEN.test(value)
@@ -41,13 +46,9 @@ export function setHeader(headers: EditableHeaders, name: string, value: string)
   headers.set(name.toLowerCase(), [name, value])
 }
 
-/** Node writes a header's characters as single bytes, so UTF-8 has to be spelled out. */
+/** A header's characters are sent as single bytes, so UTF-8 has to be spelled out. */
 export function utf8Field(text: string): string {
-  return trimField(Buffer.from(text).toString('latin1'))
-}
-
-export function textOfField(field: string): string {
-  return Buffer.from(field, 'latin1').toString()
+  return trimField(toByteString(text))
 }
 
 /** `base`, overridden by what one set of options says. */
@@ -71,7 +72,13 @@ export function withoutCredentials(headers: HeaderMap): EditableHeaders {
 
 /** For a notice, which may well end up in a log. */
 export function safeToLog(headers: ResponseHeaders): ResponseHeaders {
-  return Object.fromEntries(Object.entries(headers).filter(([key]) => !CREDENTIAL.test(key)))
+  const safe = { ...headers }
+  for (const key in safe) if (CREDENTIAL.test(key)) delete safe[key]
+  return safe
+}
+
+export function informational(statusCode: number, headers: ResponseHeaders): Informational {
+  return { type: 'informational', statusCode, headers: safeToLog(headers) }
 }
 
 function readHeaders(given: unknown): HeaderMap {

@@ -1,5 +1,4 @@
-import { isIPv6 } from 'node:net'
-import { unescape } from 'node:querystring'
+import { fromByteString, toByteString } from '../util/bytes.js'
 
 export type Scheme = 'http' | 'https'
 
@@ -17,8 +16,14 @@ export interface Origin extends Address {
   href: string
 }
 
-export function isHttp(url: URL): boolean {
-  return url.protocol === 'http:' || url.protocol === 'https:'
+/** `undefined` unless it is a valid URL with the scheme http or https. */
+export function parseHttpUrl(text: string, base?: string): URL | undefined {
+  try {
+    const url = new URL(text, base)
+    return /^https?:$/.test(url.protocol) ? url : undefined
+  } catch {
+    return undefined
+  }
 }
 
 export function withoutBrackets(host: string): string {
@@ -26,7 +31,7 @@ export function withoutBrackets(host: string): string {
 }
 
 export function withBrackets(host: string): string {
-  return isIPv6(host) ? `[${host}]` : host
+  return host.includes(':') ? `[${host}]` : host
 }
 
 export function hostAndPort({ host, port }: Address): string {
@@ -48,6 +53,11 @@ export function credentialsOf({ username, password }: URL): Credentials | undefi
   return username || password ? { username: unescape(username), password: unescape(password) } : undefined
 }
 
+/** Unlike `decodeURIComponent`, it leaves a stray percent sign as it is. */
+function unescape(text: string): string {
+  return fromByteString(text.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16))))
+}
+
 export function basicAuthorization({ username, password }: Credentials): string {
-  return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`
+  return `Basic ${btoa(toByteString(`${username}:${password}`))}`
 }

@@ -1,7 +1,8 @@
 import { ShotgunError } from '../errors.js'
-import { isHttp, originOf } from './origin.js'
-import { StreamedBody } from './body.js'
-import { setHeader, textOfField, withoutBodyHeaders, withoutCredentials } from './headers.js'
+import { fromByteString } from '../util/bytes.js'
+import { StreamedBody } from './streamed-body.js'
+import { setHeader, withoutBodyHeaders, withoutCredentials } from './headers.js'
+import { originOf, parseHttpUrl } from './origin.js'
 import { describeRequest, urlOf, type Request } from './request.js'
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308])
@@ -16,8 +17,8 @@ export function redirectError(request: Request, statusCode: number, problem: str
 
 /** The request that follows a redirect, by the rules of the Fetch standard, or why there can be none. */
 export function redirect(request: Request, statusCode: number, location: string): Request | ShotgunError {
-  const url = URL.parse(textOfField(location), urlOf(request))
-  if (!url || !isHttp(url)) return redirectError(request, statusCode, 'to a Location that is not an HTTP URL')
+  const url = parseHttpUrl(fromByteString(location), urlOf(request))
+  if (!url) return redirectError(request, statusCode, 'to a Location that is not an HTTP URL')
 
   const origin = originOf(url)
   let { method, headers, body } = request

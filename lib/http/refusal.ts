@@ -1,44 +1,51 @@
-import { STATUS_CODES } from 'node:http'
+import type { Bytes, ResponseHeaders } from '#platform-types'
 import { ShotgunError, type ErrorCode } from '../errors.js'
-import type { ResponseHeaders } from '../node/link.js'
 import { ByteBuffer, KiB } from '../util/bytes.js'
+import { runtime } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { isRedirect } from './redirect.js'
-import { describeRequest, type Request } from './request.js'
 
 const MAX_EXCERPT = 64 * KiB
-/** The verdict is known from the headers, so a body that trickles is not waited for. */
+/** The failure is known from the headers, so a body that trickles is not waited for. */
 const EXCERPT_WAIT = 1000
 
-export type Verdict = [code: ErrorCode, message: string]
+/** What is wrong with a response. The description completes "GET url was answered with". */
+export type Problem = [code: ErrorCode, description: string]
 
-export function statusVerdict(request: Request, statusCode: number, headers: ResponseHeaders): Verdict {
-  const answered =
-    `${describeRequest(request)} was answered with ${statusCode} ${STATUS_CODES[statusCode] ?? ''}`.trim()
+export function statusProblem(statusCode: number, headers: ResponseHeaders): Problem {
+  const status = `${statusCode} ${runtime.statusText?.(statusCode) ?? ''}`.trim()
   return isRedirect(statusCode) && !headers.location
-    ? ['redirect', `${answered} and no Location`]
-    : ['http_status', answered]
+    ? ['redirect', `${status} and no Location`]
+    : ['http_status', status]
 }
 
 /** Turns an unwanted response into an error that has the start of its body. */
 export class Refusal {
-  readonly #excerpt = new ByteBuffer()
+  readonly code: ErrorCode
+  readonly excerpt = new ByteBuffer()
   readonly #timer: Timer
-  readonly #fail: (body: Buffer) => void
+  readonly #fail: (body: Bytes) => void
 
-  constructor(verdict: Verdict, statusCode: number, headers: ResponseHeaders, fail: (error: ShotgunError) => void) {
-    this.#fail = (body) => fail(new ShotgunError(...verdict, { statusCode, headers, body }))
+  constructor(
+    requestName: string,
+    [code, description]: Problem,
+    response: { statusCode: number; headers: ResponseHeaders },
+    fail: (error: ShotgunError) => void,
+  ) {
+    const message = `${requestName} was answered with ${description}`
+    this.code = code
+    this.#fail = (body) => fail(new ShotgunError(code, message, { ...response, body }))
     this.#timer = startTimer(EXCERPT_WAIT, () => this.finish())
   }
 
-  add(chunks: Buffer[]): void {
-    this.#excerpt.append(chunks)
-    if (this.#excerpt.length >= MAX_EXCERPT) this.finish()
+  add(chunks: Bytes[]): void {
+    this.excerpt.append(chunks)
+    if (this.excerpt.length >= MAX_EXCERPT) this.finish()
   }
 
   finish(): void {
     this.cancel()
-    this.#fail(this.#excerpt.bytes.subarray(0, MAX_EXCERPT))
+    this.#fail(this.excerpt.bytes.subarray(0, MAX_EXCERPT))
   }
 
   cancel(): void {

@@ -1,9 +1,9 @@
 import { invalid } from '../errors.js'
-import type { HeaderMap } from '../node/link.js'
-import type { Credentials, Origin } from './origin.js'
 import { aDelay, aSignal, aTimeout, checkedOnUse, countFrom, type Checks } from '../util/checks.js'
-import { jsonBody, lengthMismatch, readBody, type Body, type StreamedBody } from './body.js'
-import { aBasicAuth, aToken, mergeHeaders, setHeader, type RequestHeaders } from './headers.js'
+import { jsonBody, readBody, type Body, type RequestBody } from './body.js'
+import { aBasicAuth, aToken, mergeHeaders, setHeader, type HeaderMap, type RequestHeaders } from './headers.js'
+import type { Credentials, Origin } from './origin.js'
+import { lengthMismatch, StreamedBody } from './streamed-body.js'
 import { buildTarget, withoutQuery, type Query } from './target.js'
 
 /** What everything that sends a request takes. */
@@ -50,8 +50,9 @@ export interface Request {
   origin: Origin
   method: string
   path: string
+  /** With `host`, and with `content-length` where it is known. */
   headers: HeaderMap
-  body: Buffer | StreamedBody | undefined
+  body: RequestBody | undefined
 }
 
 const EXPECTS_BODY = new Set(['POST', 'PUT', 'PATCH'])
@@ -79,16 +80,20 @@ export function buildRequest(
   const declared = headers.has('content-length') ? Number(headers.get('content-length')?.[1]) : undefined
 
   let body: Request['body']
+  let type: string | undefined
   if (options.json !== undefined) {
     if (options.body != null) throw invalid('body and json cannot both be given')
     body = jsonBody(options.json)
-    if (!headers.has('content-type')) setHeader(headers, 'Content-Type', 'application/json')
+    type = 'application/json'
   } else if (options.body != null) {
-    body = readBody(options.body, declared)
+    ;[body, type] = readBody(options.body, declared)
   }
+  // Only we know the boundary that a form was encoded with.
+  const givenType = headers.get('content-type')?.[1]
+  if (type && (!givenType || givenType === type.split('; boundary=')[0])) setHeader(headers, 'Content-Type', type)
 
-  if (body === undefined || Buffer.isBuffer(body)) {
-    const length = body?.length ?? 0
+  if (!(body instanceof StreamedBody)) {
+    const length = body ? ('size' in body ? body.size : body.length) : 0
     if (length !== (declared ?? length)) throw lengthMismatch()
     if (declared === undefined && (length > 0 || expectsBody(method))) setHeader(headers, 'Content-Length', `${length}`)
     if (length === 0) body = undefined
@@ -96,7 +101,7 @@ export function buildRequest(
   return { origin: base.origin, method, path, headers, body }
 }
 
-export function urlOf({ origin, path }: Request): string {
+export function urlOf({ origin, path }: Pick<Request, 'origin' | 'path'>): string {
   return origin.href + (path === '*' ? '/' : path)
 }
 

@@ -1,16 +1,19 @@
-import { constants } from 'node:buffer'
+import type { Bytes, ResponseHeaders } from '#platform-types'
 import { ShotgunError } from '../errors.js'
-import type { Receiver, ResponseHeaders } from '../node/link.js'
-import { ByteBuffer, totalLength } from '../util/bytes.js'
+import { ByteBuffer, MiB, totalLength, toText } from '../util/bytes.js'
+import type { Receiver } from './transport.js'
+
+/** The buffer grows by doubling, and Node 20 has none larger than twice this. */
+const LONGEST_BODY = 2048 * MiB
 
 /** A whole response, of any status. */
 export class Response {
   readonly statusCode: number
   readonly headers: ResponseHeaders
-  readonly body: Buffer
+  readonly body: Bytes
   readonly trailers: ResponseHeaders
 
-  constructor(statusCode: number, headers: ResponseHeaders, body: Buffer, trailers: ResponseHeaders) {
+  constructor(statusCode: number, headers: ResponseHeaders, body: Bytes, trailers: ResponseHeaders) {
     this.statusCode = statusCode
     this.headers = headers
     this.body = body
@@ -19,7 +22,7 @@ export class Response {
 
   /** The body as UTF-8, without a byte-order mark. */
   text(): string {
-    return this.body.toString().replace(/^\uFEFF/, '')
+    return toText(this.body).replace(/^\uFEFF/, '')
   }
 
   json<T = unknown>(): T {
@@ -30,6 +33,9 @@ export class Response {
     }
   }
 }
+
+/** `path` is what was promised, with its query string. */
+export type PushedResponse = Response & { readonly path: string }
 
 export interface Outcome<T> {
   resolve(value: T): void
@@ -48,8 +54,7 @@ export class ResponseReader implements Receiver {
 
   constructor(outcome: Outcome<Response>, maxSize: number, remedy: string) {
     this.#outcome = outcome
-    // The buffer grows by doubling.
-    this.#maxSize = Math.min(maxSize, constants.MAX_LENGTH / 2)
+    this.#maxSize = Math.min(maxSize, LONGEST_BODY)
     this.#remedy = remedy
   }
 
@@ -58,7 +63,7 @@ export class ResponseReader implements Receiver {
     this.#headers = headers
   }
 
-  onData(chunks: Buffer[]): void {
+  onData(chunks: Bytes[]): void {
     if (this.#body.length + totalLength(chunks) <= this.#maxSize) return this.#body.append(chunks)
     this.onError(new ShotgunError('too_large', `The body is larger than ${this.#maxSize} bytes; ${this.#remedy}`))
   }

@@ -1,13 +1,13 @@
-import type { Informational } from '../notices.js'
-import type { ResponseHeaders } from '../node/link.js'
+import type { ResponseHeaders } from '#platform-types'
 import { MiB } from '../util/bytes.js'
 import { checkOptions, countFrom, must, type Checks } from '../util/checks.js'
-import { discardBody } from './body.js'
 import { Call } from './call.js'
 import type { Context } from './context.js'
-import { Exchange, type ExchangeReceiver } from './exchange.js'
+import { Exchange } from './exchange.js'
+import { informational } from './headers.js'
 import { buildRequest, describeRequest, EXCHANGE_CHECKS, type ExchangeOptions } from './request.js'
 import { ResponseReader, type Response } from './response.js'
+import { discardUnsent } from './streamed-body.js'
 
 export interface RequestOptions extends ExchangeOptions {
   /** After decompression. Default 256 MiB. */
@@ -25,7 +25,7 @@ export const REQUEST_CHECKS: Checks<RequestOptions> = {
   asyncMode: must("'binary', or 'sse' together with async: true", (value) => value === 'binary'),
 }
 
-class SyncReader extends ResponseReader implements ExchangeReceiver {
+class SyncReader extends ResponseReader {
   readonly #context: Context
 
   constructor(context: Context, call: Call<Response>, maxBodySize = DEFAULT_MAX_BODY_SIZE) {
@@ -33,14 +33,8 @@ class SyncReader extends ResponseReader implements ExchangeReceiver {
     this.#context = context
   }
 
-  override onEnd(trailers: ResponseHeaders): void {
-    // The caller may look in the jar as soon as it has the response.
-    if (this.#context.cookies) void this.#context.cookies.stored.then(() => super.onEnd(trailers))
-    else super.onEnd(trailers)
-  }
-
-  onInformational(notice: Informational): void {
-    this.#context.notify(notice)
+  onInformational(statusCode: number, headers: ResponseHeaders): void {
+    this.#context.notify(informational(statusCode, headers))
   }
 }
 
@@ -55,14 +49,14 @@ export function syncRequest(
   const call = new Call<Response>(
     context,
     options,
-    () => describeRequest(request),
-    () => {
-      exchange.abort()
-      discardBody(request.body)
+    () => describeRequest(exchange.request),
+    (error) => {
+      exchange.abort(error)
+      discardUnsent(request.body)
     },
   )
-  const terms = { maxRedirects: options.maxRedirects ?? 0, poolTimeout: options.poolTimeout }
-  const exchange = new Exchange(context, request, terms, new SyncReader(context, call, options.maxBodySize))
-  exchange.start()
+  const { maxRedirects = 0, poolTimeout, maxBodySize } = options
+  const reader = new SyncReader(context, call, maxBodySize)
+  const exchange: Exchange = new Exchange(context.transport, request, { maxRedirects, poolTimeout }, reader)
   return call.promise
 }

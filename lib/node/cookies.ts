@@ -1,14 +1,21 @@
+import type { ResponseHeaders } from '#platform-types'
 import { invalid, ShotgunError, warn } from '../errors.js'
-import type { HeaderMap, ResponseHeaders } from './link.js'
+import { isFieldValue, setHeader, type HeaderMap } from '../http/headers.js'
 import type { Origin } from '../http/origin.js'
-import { isFieldValue, setHeader } from '../http/headers.js'
 import { urlOf, type Request } from '../http/request.js'
+import type { Flow, Transport } from '../http/transport.js'
+import { passingOn, TransportWrapper } from './transport-wrapper.js'
 
 /** The part of a tough-cookie jar that is used. */
 export interface CookieJar {
   getCookieString(url: string): Promise<string | undefined>
   setCookie(cookie: string, url: string, options: { ignoreError: boolean }): Promise<unknown>
 }
+
+const MAX_REMEMBERED = 1000
+
+/** For each jar, the cookies that the targets of redirects have set, as the origin and then `name=value`. */
+const setByTargets = new WeakMap<CookieJar, Set<string>>()
 
 export class Cookies {
   /** Resolves once every cookie received so far is in the jar. */
@@ -28,7 +35,8 @@ export class Cookies {
     if (request.origin.href !== this.#home.href) {
       // A jar ignores ports and shares across subdomains, but our origin's cookies follow no redirect.
       const ours = await this.#read({ ...request, origin: this.#home })
-      cookies = cookies.filter((cookie) => !ours.includes(cookie))
+      const theirs = setByTargets.get(this.#jar)
+      cookies = cookies.filter((cookie) => !ours.includes(cookie) || theirs?.has(`${request.origin.href} ${cookie}`))
     }
     if (cookies.length === 0) return request.headers
     if (!cookies.every(isFieldValue)) throw invalid('cookieJar holds a cookie that no header can carry')
@@ -40,10 +48,21 @@ export class Cookies {
 
   store(request: Request, headers: ResponseHeaders): void {
     for (const cookie of headers['set-cookie'] ?? []) {
+      if (request.origin.href !== this.#home.href) this.#remember(request.origin, cookie)
       this.stored = this.stored
         .then(async () => void (await this.#jar.setCookie(cookie, urlOf(request), { ignoreError: true })))
         .catch((error) => warn('cookieJar could not store a cookie', error))
     }
+  }
+
+  #remember(origin: Origin, cookie: string): void {
+    const remembered = setByTargets.get(this.#jar) ?? new Set()
+    const pair = cookie
+      .split(';', 1)[0]!
+      .replace(/\s*=\s*/, '=')
+      .trim()
+    setByTargets.set(this.#jar, remembered.add(`${origin.href} ${pair}`))
+    if (remembered.size > MAX_REMEMBERED) remembered.delete(remembered.values().next().value!)
   }
 
   async #read(request: Request): Promise<string[]> {
@@ -54,4 +73,31 @@ export class Cookies {
       throw new ShotgunError('invalid_argument', 'cookieJar could not be read', { cause })
     }
   }
+}
+
+export function withCookies(transport: Transport, cookies: Cookies): Transport {
+  return new TransportWrapper(transport, (inner, request, options, receiver) => {
+    let flow: Flow | undefined
+    let aborted = false
+    const storing = passingOn(receiver, {
+      onHeaders(statusCode, headers, url) {
+        cookies.store(request, headers)
+        receiver.onHeaders(statusCode, headers, url)
+      },
+      // The caller may look in the jar as soon as it has the response.
+      onEnd: (trailers) => void cookies.stored.then(() => aborted || receiver.onEnd(trailers)),
+    })
+    cookies.headersFor(request).then(
+      (headers) => aborted || (flow = inner.send({ ...request, headers }, options, storing)),
+      (error: ShotgunError) => aborted || receiver.onError(error),
+    )
+    return {
+      pause: () => flow?.pause(),
+      resume: () => flow?.resume(),
+      abort(reason) {
+        aborted = true
+        flow?.abort(reason)
+      },
+    }
+  })
 }

@@ -1,17 +1,25 @@
 import type { Transform } from 'node:stream'
-import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from 'node:zlib'
+import type { ResponseHeaders } from '#platform-types'
 import { ShotgunError } from '../errors.js'
-import type { Flow, Receiver, ResponseHeaders } from './link.js'
+import type { Flow, Receiver } from '../http/transport.js'
 
 export type BodyReceiver = Omit<Receiver, 'onHeaders'>
 
-const DECODERS = new Map<string, (firstByte: number) => Transform>([
-  ['gzip', () => createGunzip()],
-  ['x-gzip', () => createGunzip()],
-  ['br', () => createBrotliDecompress()],
-  // Some servers leave out the zlib wrapper, whose first byte names method 8.
-  ['deflate', (firstByte) => ((firstByte & 0x0f) === 8 ? createInflate() : createInflateRaw())],
+type Decoder = 'createGunzip' | 'createBrotliDecompress' | 'createInflate' | 'createInflateRaw' | 'createZstdDecompress'
+
+const DECODERS = new Map<string, Decoder>([
+  ['gzip', 'createGunzip'],
+  ['x-gzip', 'createGunzip'],
+  ['br', 'createBrotliDecompress'],
+  ['deflate', 'createInflate'],
+  ['zstd', 'createZstdDecompress'],
 ])
+
+/** Real codings that there is no decoder for. Any other value names none, as `none` and `utf-8` do, and is ignored. */
+const UNDECODABLE = /^(x-)?(compress|dcb|dcz|aes128gcm|exi|pack200-gzip|sdch|bzip2?|lz4|lzma|xz|snappy(-framed)?)$/
+
+/** Loaded on first use. Node has zstd from 22.15. */
+const zlibModule = (): Partial<Record<Decoder, () => Transform>> => process.getBuiltinModule('node:zlib')
 
 /** Each layer holds a window of memory, so a server may not stack them at will. */
 const MAX_CODINGS = 3
@@ -19,8 +27,9 @@ const MAX_CODINGS = 3
 /** The codings of a body in the order to undo them; `undefined` if it has one that cannot be. */
 export function codingsOf(headers: ResponseHeaders): string[] | undefined {
   const listed = headers['content-encoding']?.toLowerCase().split(/\s*,\s*/) ?? []
-  const codings = listed.filter((coding) => coding !== '' && coding !== 'identity').reverse()
-  return codings.length <= MAX_CODINGS && codings.every((coding) => DECODERS.has(coding)) ? codings : undefined
+  const codings = listed.filter((coding) => DECODERS.has(coding) || UNDECODABLE.test(coding)).reverse()
+  const canDecode = (coding: string): boolean => DECODERS.has(coding) && DECODERS.get(coding)! in zlibModule()
+  return codings.length <= MAX_CODINGS && codings.every(canDecode) ? codings : undefined
 }
 
 /** Undoes one coding as the body arrives. While paused it expands nothing, however little input it holds. */
@@ -71,7 +80,9 @@ export class Decompressor implements BodyReceiver, Flow {
   }
 
   #open(firstByte: number): Transform {
-    const zlib = DECODERS.get(this.#coding)!(firstByte)
+    // Some servers leave out the zlib wrapper, whose first byte names method 8.
+    const isRaw = this.#coding === 'deflate' && (firstByte & 0x0f) !== 8
+    const zlib = zlibModule()[isRaw ? 'createInflateRaw' : DECODERS.get(this.#coding)!]!()
     if (this.#paused) zlib.pause()
     zlib.on('data', (chunk: Buffer) => this.#pass(chunk))
     zlib.on('drain', () => this.#source.resume())
@@ -97,8 +108,10 @@ export class Decompressor implements BodyReceiver, Flow {
 
   #endInput(end: ResponseHeaders | ShotgunError): void {
     this.#inputEnd = end
-    if (this.#zlib) this.#zlib.end()
-    else this.#outputEnded = true
+    const zlib = this.#zlib
+    if (!zlib) this.#outputEnded = true
+    // Ending at once would decode the last chunk as the final one, and lose its output if the body is cut.
+    else if (!this.#outputEnded) zlib.write(Buffer.alloc(0), () => zlib.end())
     this.#finish()
   }
 

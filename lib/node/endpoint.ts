@@ -1,38 +1,33 @@
 import { hasCode, type ShotgunError } from '../errors.js'
-import { readPush } from './http2/push.js'
+import type { Origin } from '../http/origin.js'
 import { DEFAULT_TIMEOUT } from '../http/request.js'
 import { withoutQuery } from '../http/target.js'
-import type { Notice } from '../notices.js'
-import { Pool, type PoolHost } from './pool/pool.js'
-import type { Dialler, Route } from './dial/dialler.js'
-import type { Link, LinkOwner, Protocol, Push } from './link.js'
-import { openLink } from './open-link.js'
-import type { Origin } from '../http/origin.js'
-import { routeTo } from './dial/proxy-route.js'
-import { prepareTls, trustOnly } from './dial/tls.js'
+import type { Protocol } from '../http/transport.js'
 import { startTimer, type Timer } from '../util/timers.js'
-import type { Settings } from '../connection/options.js'
+import type { Route } from './dial/dial.js'
+import { routeTo } from './dial/proxy-route.js'
+import { prepareTls, trustOnly } from './dial/tls-options.js'
+import { readPush } from './http2/push.js'
+import type { Link, LinkOwner, Push } from './link.js'
+import { openLink } from './open-link.js'
+import { Pool, type PoolHost } from './pool/pool.js'
+import type { SocketTransport } from './socket-transport.js'
 
-export interface SiteOwner {
-  readonly origin: Origin
-  readonly settings: Settings
-  readonly dialler: Dialler
-  notify(notice: Notice): void
-  onSiteEmpty(site: Site): void
-}
+const HTTP1_ONLY: readonly Protocol[] = ['http/1.1']
+const BOTH: readonly Protocol[] = ['h2', 'http/1.1']
 
 /** One origin that a connection talks to: its own, or the target of a redirect. */
-export class Site implements PoolHost {
+export class Endpoint implements PoolHost {
   readonly route: Route
   readonly pool: Pool
-  readonly #owner: SiteOwner
-  readonly #protocols: readonly Protocol[]
+  readonly #owner: SocketTransport
+  #protocols: readonly Protocol[]
   /** Ends each wait between dials early. */
   #wakers: Set<() => void> | undefined
 
-  constructor(owner: SiteOwner, origin: Origin) {
-    const { tls, proxy, protocols, connectTimeout, keepalive, pool } = owner.settings
-    const isHome = origin.href === owner.origin.href
+  constructor(owner: SocketTransport, origin: Origin) {
+    const { tls, proxy, protocols, httpVersion, pool } = owner.settings
+    const isHome = origin.href === owner.context.origin.href
     const secure = origin.scheme === 'https'
     const socketPath = isHome ? owner.settings.socketPath : undefined
     const allowed = isHome ? tls : trustOnly(tls)
@@ -42,12 +37,12 @@ export class Site implements PoolHost {
       hops: socketPath === undefined ? routeTo(origin, proxy) : [],
       socketPath,
       tls: secure ? prepareTls(allowed) : allowed,
-      connectTimeout,
-      keepalive,
+      settings: owner.settings,
+      refusesConnect: false,
     }
     // Prior knowledge of HTTP/2, or the lack of it, says nothing about another scheme.
-    const chosen = origin.scheme === owner.origin.scheme ? protocols : undefined
-    this.#protocols = chosen ?? (secure ? ['h2', 'http/1.1'] : ['http/1.1'])
+    const chosen = origin.scheme === owner.context.origin.scheme ? protocols : undefined
+    this.#protocols = httpVersion === '1.0' ? HTTP1_ONLY : (chosen ?? (secure ? BOTH : HTTP1_ONLY))
     this.pool = new Pool(this, isHome ? pool : { ...pool, minConnections: 0 })
   }
 
@@ -55,7 +50,7 @@ export class Site implements PoolHost {
     const { dialler, settings } = this.#owner
     for (let retries = 0; ; retries++) {
       try {
-        return await openLink(dialler, this.route, this.#protocols, settings, linkOwner)
+        return await openLink(dialler, this.route, this.#protocols, linkOwner)
       } catch (error) {
         const mayPass = hasCode(error, 'connect_failed')
         if (!mayPass || retries >= settings.connectRetries || !wanted()) throw error
@@ -65,26 +60,38 @@ export class Site implements PoolHost {
     }
   }
 
+  fallBackToHttp1(): boolean {
+    if (!this.#protocols.includes('http/1.1')) return false
+    this.#protocols = HTTP1_ONLY
+    return true
+  }
+
   onNoneWaiting(): void {
     for (const wake of this.#wakers ?? []) wake()
   }
 
   onUp(protocol: Protocol): void {
-    this.#owner.notify({ type: 'up', origin: this.route.origin.href, protocol })
+    this.#owner.context.notify({ type: 'up', origin: this.route.origin.href, protocol })
   }
 
   onDown(error: ShotgunError | undefined, killed: number[]): void {
-    this.#owner.notify({ type: 'down', origin: this.route.origin.href, ...(error && { error }), killed })
+    this.#owner.context.notify({ type: 'down', origin: this.route.origin.href, ...(error && { error }), killed })
   }
 
   onPush(push: Push): void {
     const response = readPush(push, this.#owner.settings.timeout ?? DEFAULT_TIMEOUT)
     const { method, path } = push
-    this.#owner.notify({ type: 'push', origin: this.route.origin.href, method, path: withoutQuery(path), response })
+    this.#owner.context.notify({
+      type: 'push',
+      origin: this.route.origin.href,
+      method,
+      path: withoutQuery(path),
+      response,
+    })
   }
 
   onEmpty(): void {
-    this.#owner.onSiteEmpty(this)
+    this.#owner.onEndpointEmpty(this)
   }
 
   #sleep(delay: number): Promise<void> {

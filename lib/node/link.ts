@@ -1,44 +1,22 @@
-import type { IncomingHttpHeaders } from 'node:http'
 import type { ShotgunError } from '../errors.js'
+import type { Request } from '../http/request.js'
+import type { Flow, Protocol, Receiver, SendOptions } from '../http/transport.js'
+import type { InContext } from '../util/runtime.js'
 
-export type Protocol = 'h2' | 'http/1.1'
+/**
+ * How a request came to get no answer:
+ * - `'unprocessed'`: it was never written, or the server says that it did not begin on it.
+ * - `'link-lost'`: its socket or session ended, and the server may have processed it.
+ */
+export type Loss = 'unprocessed' | 'link-lost'
 
-/** Lower-case names. Repeated headers are joined with commas, except `set-cookie`, which is a list. */
-export type ResponseHeaders = IncomingHttpHeaders
-
-/** From the lower-case name to the name as typed and the value. */
-export type HeaderMap = ReadonlyMap<string, readonly [name: string, value: string]>
-
-/** A request body that is produced while it is sent. */
-export interface Upload {
-  /** Settles when the source is exhausted or the transfer is over. Rejects with a `ShotgunError` only. */
-  pump(transfer: { readonly over: boolean }, write: (chunk: Buffer) => Promise<void> | undefined): Promise<void>
-}
-
-export interface WireRequest {
-  method: string
-  path: string
-  /** With `host`, and with `content-length` where it is known. */
-  headers: HeaderMap
-  body: Buffer | Upload | undefined
-  /** The stream that this request serves. */
-  ref: number | undefined
-  /** The receiver has no use for the server's chunk boundaries. */
-  joinChunks: boolean | undefined
-}
-
-/** Whether a request with this method may be sent again unasked. */
-export function isSafe(method: string): boolean {
-  return method === 'GET' || method === 'HEAD' || method === 'OPTIONS'
-}
-
-/** Hears one response: headers, any data, then the end or an error. An error may also come first. */
-export interface Receiver {
-  onHeaders(statusCode: number, headers: ResponseHeaders): void
-  /** What one read brought. */
-  onData(chunks: Buffer[]): void
-  onEnd(trailers: ResponseHeaders): void
-  onError(error: ShotgunError): void
+export interface WireReceiver extends Receiver {
+  /** The async context to call it in. */
+  readonly inContext?: InContext
+  /** In place of `onError`, when no byte of a response has come. */
+  onUnanswered?(error: ShotgunError, loss: Loss): void
+  /** The response is complete and the upload is not. Returns the way to say that it is over. */
+  onUploadContinues?(): () => void
 }
 
 export interface Push {
@@ -46,20 +24,6 @@ export interface Push {
   path: string
   /** Must be called at once. */
   receive(receiver: Receiver): Flow
-}
-
-export interface WireReceiver extends Receiver {
-  onInformational(statusCode: number, headers: ResponseHeaders): void
-  /** In place of `onError`, when it is safe to send the request again. */
-  onUnprocessed(error: ShotgunError): void
-}
-
-export interface Flow {
-  /** Stops reading. What has been read, up to the end of the response, is still delivered. */
-  pause(): void
-  resume(): void
-  /** The receiver hears nothing more. */
-  abort(): void
 }
 
 /** One socket that speaks HTTP. */
@@ -71,7 +35,7 @@ export interface Link {
   /** Once false, it stays so. */
   readonly accepting: boolean
   /** Never calls the receiver before it returns. Throws, having sent nothing, if the request cannot be written. */
-  send(request: WireRequest, receiver: WireReceiver): Flow
+  send(request: Request, options: SendOptions, receiver: WireReceiver): Flow
   destroy(error?: ShotgunError): void
 }
 
@@ -81,10 +45,6 @@ export interface LinkOwner {
   /** Called once. `killed` has the refs of the streams that it was carrying. */
   onDown(link: Link, error: ShotgunError | undefined, killed: number[]): void
   onPush(push: Push): void
-}
-
-export interface LinkSettings {
-  keepalive: number
-  push: boolean
-  transformHeaderName: ((name: string) => string) | undefined
+  /** The server wants HTTP/1.1. Returns whether new links will speak it. */
+  onHttp1Required(): boolean
 }

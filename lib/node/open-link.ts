@@ -1,26 +1,35 @@
 import type { TLSSocket } from 'node:tls'
 import { ShotgunError } from '../errors.js'
-import type { Dialler, Route } from './dial/dialler.js'
-import { Http1Link } from './http1/link.js'
-import type { Link, LinkOwner, LinkSettings, Protocol } from './link.js'
+import type { Protocol } from '../http/transport.js'
+import { ignorable } from '../util/async.js'
+import type { Route } from './dial/dial.js'
+import type { Dialler } from './dial/dialler.js'
+import type { Link, LinkOwner } from './link.js'
+
+let http1: Promise<typeof import('./http1/link.js')> | undefined
 
 /** Dials, and speaks whichever of `protocols` the server chose. Without TLS there is no choosing. */
 export function openLink(
   dialler: Dialler,
   route: Route,
   protocols: readonly Protocol[],
-  settings: LinkSettings,
   owner: LinkOwner,
 ): Promise<Link> {
-  const { origin } = route
-  return dialler.dial<Link>(route, protocols, async (socket) => {
-    const choseHttp2 = (socket as TLSSocket).alpnProtocol === 'h2'
-    if (!choseHttp2 && protocols.includes('http/1.1')) return new Http1Link(socket, settings, owner)
-    if (!choseHttp2 && origin.scheme === 'https') {
+  const { origin, settings } = route
+  const speaksHttp1 = protocols.includes('http/1.1')
+  const purpose = { alpn: protocols, mayForward: speaksHttp1 && origin.scheme === 'http' }
+  const link = dialler.dial<Link>(route, purpose, async (socket, forwarder) => {
+    const choseHttp2 = origin.scheme === 'https' && (socket as TLSSocket).alpnProtocol === 'h2'
+    if (!choseHttp2 && !speaksHttp1 && origin.scheme === 'https') {
       throw new ShotgunError('protocol', `${origin.href} does not offer HTTP/2; add 'http/1.1' to protocols`)
     }
-    const { Http2Link } = await import('./http2/link.js')
+    const loaded = await (speaksHttp1 && !choseHttp2 ? http1! : import('./http2/link.js'))
     if (socket.destroyed) throw socket.errored ?? new Error('the socket was closed')
-    return Http2Link.open(socket, origin, settings, owner)
+    return 'Http1Link' in loaded
+      ? new loaded.Http1Link(socket, route, forwarder, owner)
+      : loaded.Http2Link.open(socket, origin, settings, owner)
   })
+  // undici is loaded while the dial is under way.
+  if (speaksHttp1) http1 ??= ignorable(import('./http1/link.js'))
+  return link
 }

@@ -1,114 +1,70 @@
-import { Observable, type Subscriber } from 'rxjs'
-import { toError } from '../errors.js'
-import type { Consumer, Item } from '../delivery/delivery.js'
+import { isObservable, Observable, Subscriber } from 'rxjs'
+import type { Observer, Operator, OperatorFunction as Op, Subscription } from 'rxjs'
+import { NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
+import { invalid } from '../errors.js'
+import { failEventsOnError } from './errors-in-pipes.js'
+import { LoopEnd } from './loop-end.js'
+import { ObserverEnd } from './observer-end.js'
 
-/** What a feed's consumers attach to. */
-export interface Outlet<T> {
-  attach(consumer: Consumer<Item<T>>): void
-  detach(consumer: Consumer<Item<T>>): void
-  drain(): void
-  /** Resolves once what has been consumed is on record, and rejects if it could not be. */
-  flush?(): Promise<void>
-}
-
-/** An observable that `for await` can read too. Only the loop can slow the server down. */
+/** An observable that `for await` can read, and whose consumer says when an event is done. */
 export class Feed<T> extends Observable<T> implements AsyncIterable<T> {
-  readonly #open: () => Outlet<T>
+  override pipe(): Feed<T>
+  override pipe<A>(a: Op<T, A>): Feed<A>
+  override pipe<A, B>(a: Op<T, A>, b: Op<A, B>): Feed<B>
+  override pipe<A, B, C>(a: Op<T, A>, b: Op<A, B>, c: Op<B, C>): Feed<C>
+  override pipe<A, B, C, D>(a: Op<T, A>, b: Op<A, B>, c: Op<B, C>, d: Op<C, D>): Feed<D>
+  override pipe<A, B, C, D, E>(a: Op<T, A>, b: Op<A, B>, c: Op<B, C>, d: Op<C, D>, e: Op<D, E>): Feed<E>
+  override pipe<A, B, C, D, E, F>(...ops: [Op<T, A>, Op<A, B>, Op<B, C>, Op<C, D>, Op<D, E>, Op<E, F>]): Feed<F>
+  override pipe<A, B, C, D, E, F, G>(
+    ...ops: [Op<T, A>, Op<A, B>, Op<B, C>, Op<C, D>, Op<D, E>, Op<E, F>, Op<F, G>]
+  ): Feed<G>
+  override pipe<A, B, C, D, E, F, G, H>(
+    ...ops: [Op<T, A>, Op<A, B>, Op<B, C>, Op<C, D>, Op<D, E>, Op<E, F>, Op<F, G>, Op<G, H>]
+  ): Feed<H>
+  override pipe<A, B, C, D, E, F, G, H, I>(
+    ...ops: [Op<T, A>, Op<A, B>, Op<B, C>, Op<C, D>, Op<D, E>, Op<E, F>, Op<F, G>, Op<G, H>, Op<H, I>]
+  ): Feed<I>
+  override pipe(...ops: Op<never, unknown>[]): Feed<unknown>
+  override pipe(...operators: Op<never, unknown>[]): Observable<unknown> {
+    return operators.reduce<Observable<unknown>>((source, operator) => {
+      const result = operator(source as Observable<never>)
+      // A subclass is left as it is: it has members of its own, such as `connect`.
+      return result?.constructor === Observable ? toFeed(result) : result
+    }, this)
+  }
 
-  /** `open` is called for each subscription and each loop. */
-  constructor(open: () => Outlet<T>) {
-    super((subscriber) => {
-      if (!subscriber.closed) observe(open(), subscriber)
-    })
-    this.#open = open
+  /** How RxJS's operators make their result. */
+  override lift<R>(operator?: Operator<T, R>): Observable<R> {
+    return Object.assign(new Feed<R>(), { source: this, operator })
+  }
+
+  override subscribe(
+    observer?: Partial<Observer<T>> | ((value: T) => void) | null,
+    error?: Observer<T>['error'] | null,
+    complete?: (() => void) | null,
+  ): Subscription {
+    // An operator's own subscriber, or the end of the pipe itself.
+    if (observer instanceof Subscriber) {
+      failEventsOnError(observer)
+      return super.subscribe(observer)
+    }
+    const callbacks = observer && typeof observer === 'object' ? observer : { next: observer, error, complete }
+    return new ObserverEnd(callbacks as Partial<Observer<T>>, false).connect(this)
+  }
+
+  /** On a feed with a checkpoint, a promise that `next` returns holds its event, and rejects the result if it fails. */
+  override forEach(next: (value: T) => unknown): Promise<void> {
+    return new Promise((complete, error) => new ObserverEnd({ next, error, complete }, true).connect(this))
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {
-    return new FeedIterator(this.#open)
+    return withReceipts(NO_RECEIPTS, () => new LoopEnd<T>().connect(this).iterator())
   }
 }
 
-function observe<T>(outlet: Outlet<T>, subscriber: Subscriber<T>): void {
-  const consumer: Consumer<Item<T>> = {
-    ready: true,
-    take: (item) => subscriber.next(item.value),
-    end: (error) => (error ? subscriber.error(error) : subscriber.complete()),
-  }
-  // Before attaching: the subscriber may leave while the backlog is being handed over.
-  subscriber.add(() => outlet.detach(consumer))
-  outlet.attach(consumer)
-}
-
-interface Ask<T> {
-  resolve(result: IteratorResult<T>): void
-  reject(error: Error): void
-}
-
-const DONE: IteratorReturnResult<undefined> = Object.freeze({ done: true, value: undefined })
-
-/** Written out because a generator cannot be left while it waits, and costs several promises an item. */
-class FeedIterator<T> implements AsyncIterableIterator<T>, Consumer<Item<T>> {
-  ready = false
-  readonly #outlet: Outlet<T> | undefined
-  readonly #asks: Ask<T>[] = []
-  /** An item that was there for the asking, on its way out of `next()`. */
-  #taken: Item<T> | undefined
-  #ended = false
-  #error: Error | undefined
-
-  constructor(open: () => Outlet<T>) {
-    try {
-      this.#outlet = open()
-      this.#outlet.attach(this)
-    } catch (error) {
-      this.end(toError(error))
-    }
-  }
-
-  [Symbol.asyncIterator](): this {
-    return this
-  }
-
-  next(): Promise<IteratorResult<T>> {
-    this.ready = true
-    if (this.#asks.length === 0) this.#outlet?.drain()
-    const item = this.#taken
-    if (item) {
-      this.#taken = undefined
-      return Promise.resolve({ done: false, value: item.value })
-    }
-    return new Promise((resolve, reject) => {
-      this.#asks.push({ resolve, reject })
-      if (this.#ended) this.#answerAll()
-    })
-  }
-
-  async return(): Promise<IteratorResult<T>> {
-    if (this.#ended) return DONE
-    this.#outlet?.detach(this)
-    this.end(undefined)
-    await this.#outlet?.flush?.()
-    return DONE
-  }
-
-  take(item: Item<T>): void {
-    const ask = this.#asks.shift()
-    if (ask) ask.resolve({ done: false, value: item.value })
-    else this.#taken = item
-    this.ready = this.#asks.length > 0
-  }
-
-  end(error: Error | undefined): void {
-    this.#ended = true
-    this.#error = error
-    this.#answerAll()
-  }
-
-  #answerAll(): void {
-    for (const ask of this.#asks.splice(0)) {
-      if (this.#error) ask.reject(this.#error)
-      else ask.resolve(DONE)
-      this.#error = undefined
-    }
-  }
+/** Makes a feed of any observable, such as a `merge` of feeds, or `of(...)` as a stub in a test. */
+export function toFeed<T>(observable: Observable<T>): Feed<T> {
+  if (observable instanceof Feed) return observable as Feed<T>
+  if (!isObservable(observable)) throw invalid('toFeed takes an observable')
+  return Object.assign(new Feed<T>(), { source: observable })
 }

@@ -1,8 +1,10 @@
-import { concatMap, filter, type MonoTypeOperatorFunction, type Observable, of, type OperatorFunction } from 'rxjs'
+import { filter, type MonoTypeOperatorFunction, type OperatorFunction } from 'rxjs'
+import { withReceipts } from '../delivery/receipts.js'
 import { invalid, ShotgunError } from '../errors.js'
 import type { SseEvent } from '../sse/fields.js'
 import { isThenable } from '../util/async.js'
-import { aString } from '../util/checks.js'
+import { aFunction, aString, checkOptions, countFrom } from '../util/checks.js'
+import { mapInOrder, SKIP } from './map-in-order.js'
 
 interface Issue {
   readonly message: string
@@ -30,13 +32,29 @@ export function parseJson<T = unknown>(schema?: Schema<T>): OperatorFunction<Sse
   if (schema !== undefined && typeof schema?.['~standard']?.validate !== 'function') {
     throw invalid('schema must be a Standard Schema, such as one from zod or valibot')
   }
-  // A schema that answers at once keeps the pipe synchronous, as a checkpoint needs it to be.
-  return concatMap((event): Observable<SseEvent<T>> | Promise<SseEvent<T>> => {
-    if (event.data.trim() === '') return of()
+  return mapInOrder<SseEvent, SseEvent<T>>((event) => {
+    if (event.data.trim() === '') return SKIP
     const value = parse(event)
-    const result = schema ? schema['~standard'].validate(value) : { value: value as T }
-    return isThenable(result) ? result.then((settled) => accept(event, settled)) : of(accept(event, result))
-  })
+    if (!schema) return { ...event, data: value as T }
+    const result = schema['~standard'].validate(value)
+    return isThenable(result) ? result.then((settled) => accept(event, settled)) : accept(event, result)
+  }, 1)
+}
+
+/**
+ * Emits what `work` resolves to, in the order of the input, and holds each event until then. The server goes at the
+ * pace of the work, and the checkpoint stays behind it. `signal` aborts when the result is no longer wanted.
+ */
+export function mapAsync<T, R>(
+  work: (value: T, signal: AbortSignal) => R | PromiseLike<R>,
+  options: { concurrency?: number } = {},
+): OperatorFunction<T, R> {
+  aFunction(work, 'work')
+  checkOptions(options, { concurrency: countFrom(1) })
+  return mapInOrder<T, R>(async (value, job) => {
+    const { signal } = (job.controller = new AbortController())
+    return withReceipts(undefined, () => work(value, signal))
+  }, options.concurrency ?? 1)
 }
 
 function parse(event: SseEvent): unknown {

@@ -1,55 +1,58 @@
-import type { ResponseHeaders } from '../node/link.js'
-import { afterMicrotasks } from '../util/async.js'
-import { checkOptions } from '../util/checks.js'
-import { Engine, type EngineHooks, type StreamContext } from '../stream/running-stream.js'
-import { EntryHandler, type Entry, type Mode } from '../delivery/entries.js'
-import { Feed, type Outlet } from './feed.js'
-import { ASYNC_CHECKS, type BinaryRequestOptions, type FeedOptions, type SseRequestOptions } from '../stream/options.js'
+import type { ResponseHeaders } from '#platform-types'
+import type { Entry } from '../delivery/entries.js'
+import { entryHandler } from '../delivery/entry-handler.js'
+import { REQUEST_CHECKS } from '../http/sync-request.js'
+import { STREAM_CHECKS, type BinaryRequestOptions, type SseRequestOptions } from '../stream/options.js'
 import { planStream } from '../stream/plan.js'
+import { RunningStream, type StreamContext } from '../stream/running-stream.js'
+import { aBoolean, aFunction, checkOptions, oneOf, type Checks } from '../util/checks.js'
+import { Feed } from './feed.js'
+import { fromDelivery } from './source.js'
 
 /** The response to an async request. When its last observer or loop leaves, it is cancelled. */
 export class Stream<T> extends Feed<T> {
   /** Marks its entries and notices. */
   readonly ref: number
-  readonly #engine: Engine
+  readonly #stream: RunningStream
 
-  constructor(engine: Engine) {
-    super(() => engine as Outlet<T>)
-    this.ref = engine.ref
-    this.#engine = engine
+  constructor(stream: RunningStream) {
+    super(fromDelivery(() => stream.delivery))
+    this.ref = stream.ref
+    this.#stream = stream
   }
 
   /** Of the latest response. */
   get statusCode(): number {
-    return this.#engine.statusCode
+    return this.#stream.head!.statusCode
   }
 
   get headers(): ResponseHeaders {
-    return this.#engine.headers
+    return this.#stream.head!.headers
   }
 
   /** The id as of the last event that was delivered, or queued for `events()`. */
   get lastEventId(): string {
-    return this.#engine.lastEventId
+    const { delivery } = this.#stream
+    return delivery.claimed ? delivery.ledger.cursor : delivery.lastCursor
   }
 
   /** Ends the stream for good, with no error. */
   cancel(): void {
-    this.#engine.cancel()
+    this.#stream.cancel()
   }
 
-  /** Stops delivery and the socket. Nothing is dropped. */
+  /** Stops delivery and the socket. Called by an observer, it also keeps the event from being done until `resume()`. */
   pause(): void {
-    this.#engine.delivery.hold(true)
+    this.#stream.delivery.setPaused(true)
   }
 
   resume(): void {
-    this.#engine.delivery.hold(false)
+    this.#stream.delivery.setPaused(false)
   }
 
   /** Reconnects now, from the last event id. */
   restart(): void {
-    this.#engine.reconnector.restart()
+    this.#stream.lifecycle.restart()
   }
 }
 
@@ -60,32 +63,23 @@ export function startStream<T>(
   path: string,
   options: SseRequestOptions | BinaryRequestOptions,
 ): Promise<Stream<T>> {
-  checkOptions(options, ASYNC_CHECKS)
+  checkOptions(options, {
+    ...STREAM_CHECKS,
+    // Of no effect here, but one set of options may serve sync and async requests alike.
+    maxBodySize: REQUEST_CHECKS.maxBodySize,
+    async: aBoolean,
+    asyncMode: oneOf('binary', 'sse'),
+    handleEvent: aFunction,
+  } satisfies Checks<SseRequestOptions & { maxBodySize: number }>)
   const plan = planStream(context, { mode: options.asyncMode ?? 'binary', cold: false, method, path }, options)
   const handleEvent = options.handleEvent as ((entry: Entry) => unknown) | undefined
   return new Promise((resolve, reject) => {
-    const engine: Engine = new Engine(context, plan, {
+    const stream: RunningStream = new RunningStream(context, plan, {
       onStarted(error) {
         if (error) return reject(error)
-        resolve(new Stream(engine))
-        if (!handleEvent) return
-        const handler = new EntryHandler(engine, handleEvent)
-        engine.attach(handler, true)
-        // The caller gets the stream first, so that the handler can use it.
-        afterMicrotasks(() => handler.proceed())
+        resolve(new Stream(stream))
+        if (handleEvent) stream.delivery.attach(entryHandler(stream, handleEvent, stream.inContext), true)
       },
     })
   })
-}
-
-/** Starts the request of one subscription. The options must have been checked. */
-export function startFeed<T>(
-  context: StreamContext,
-  mode: Mode,
-  path: string,
-  options: FeedOptions,
-  hooks: EngineHooks = {},
-): Outlet<T> {
-  const plan = planStream(context, { mode, cold: true, method: options.method ?? 'GET', path }, options)
-  return new Engine(context, plan, hooks) as Outlet<T>
 }

@@ -11,31 +11,38 @@ export interface SseEvent<Data = string> {
 
 export const DEFAULT_EVENT_NAME = 'message'
 
-/** What one block says. A field that it lacks is `undefined`. */
+/** What some whole blocks say. */
 export interface Fields {
-  event: string | undefined
-  data: string | undefined
-  id: string | undefined
+  events: SseEvent[]
+  /** The last event id after them, and whether they gave one. */
+  id: string
+  hasId: boolean
   retry: number | undefined
+  hasComment: boolean
+  /** Whether a line is none that the standard knows. */
+  hasUnknown: boolean
 }
 
-let fields: Fields
+let fields: Fields | undefined
 
 // The parser keeps nothing from one whole block to the next, so one serves every stream.
 const parser = createParser({
-  onEvent({ event, data }) {
-    fields.event = event
-    fields.data = data
+  onEvent: ({ event = DEFAULT_EVENT_NAME, data }) => fields!.events.push({ event, data, id: fields!.id }),
+  onId(id) {
+    fields!.id = id
+    fields!.hasId = true
   },
-  onId: (id) => (fields.id = id),
-  onRetry: (retry) => (fields.retry = retry),
+  onRetry: (retry) => (fields!.retry = retry),
+  onComment: () => (fields!.hasComment = true),
+  onError: ({ type }) => (fields!.hasUnknown ||= type === 'unknown-field'),
 })
 // Takes it past the start of its input, where it would strip a second byte-order mark.
 parser.feed('\n')
 
-/** `block` must end with its blank line. */
-export function readFields(block: string): Fields {
-  fields = { event: undefined, data: undefined, id: undefined, retry: undefined }
-  parser.feed(block)
-  return fields
+/** `blocks` must end with a blank line. `id` is the last event id before them. */
+export function readFields(blocks: string, id: string): Fields {
+  const result = (fields = { events: [], id, hasId: false, retry: undefined, hasComment: false, hasUnknown: false })
+  parser.feed(blocks)
+  fields = undefined
+  return result
 }

@@ -1,27 +1,26 @@
-import { isAscii } from 'node:buffer'
+import type { Bytes } from '#platform-types'
 import { ShotgunError } from '../errors.js'
-import { ByteBuffer, KiB } from '../util/bytes.js'
-import { decodeLines } from './text.js'
+import { ByteBuffer, KiB, toBytes, toText } from '../util/bytes.js'
+import { lastBlockEnd } from './blocks.js'
 
 const LF = 0x0a
 const CR = 0x0d
-const SPACE = 0x20
 const COLON = 0x3a
-const BYTE_ORDER_MARK = Buffer.from('\uFEFF')
+const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf]
 
 /** A heartbeat of bare comment lines never closes its block. No more than this much of it is kept. */
 const MAX_LEADING_COMMENTS = 64 * KiB
 
-/**
- * Bytes are searched as strings of this size, which is four times as fast. A small ASCII event is then a slice of
- * its window and costs no decoding, and keeping it pins no more than the window.
- */
-const WINDOW = 2 * KiB
-
 export interface BlockSink {
-  /** The last `closing` characters of `text` end its last line and make the blank one. `size` is in bytes. */
+  /** Offered all the whole blocks of a read at once. If it declines, it gets them one by one. */
+  onBlocks?(bytes: Bytes): boolean
+  /** The last `closing` characters of `text` end its last line and make the blank one. */
   onBlock(text: string, closing: number, size: number): void
   onComment(text: string): void
+}
+
+export function eventTooLarge(maxSize: number): ShotgunError {
+  return new ShotgunError('too_large', `An event is larger than ${maxSize} bytes; raise maxEventSize to take it`)
 }
 
 /**
@@ -33,14 +32,16 @@ export interface BlockSink {
 export class Framer {
   readonly #sink: BlockSink
   readonly #maxSize: number
+  /** From the start of the open block. */
   readonly #held = new ByteBuffer()
-  // Offsets into the held bytes, all of the open block.
-  #blockStart = 0
-  /** Its first line that is not a comment. */
+  // Offsets into the held bytes.
+  /** The open block's first line that is not a comment. */
   #fieldsStart = 0
   /** The end of its last whole line, before the line ending. */
   #lastLineEnd = 0
   #lineStart = 0
+  /** Whether the sink has had a comment of the open block. */
+  #commented = false
   #atStreamStart = true
   #afterCR = false
 
@@ -49,82 +50,83 @@ export class Framer {
     this.#maxSize = maxSize
   }
 
-  /** Takes the chunks over. Throws `too_large` once the blocks before the offender are delivered. */
-  push(chunks: readonly Buffer[]): void {
-    let searched = this.#held.length
-    this.#held.append(chunks)
+  /** Throws `too_large` once the blocks before the offender are delivered. */
+  push(chunks: readonly Bytes[]): void {
+    const held = this.#held
+    let from = held.length
+    held.append(chunks)
     if (this.#atStreamStart) {
       if (!this.#skipByteOrderMark()) return
-      searched = 0
+      from = 0
     }
-    const { bytes } = this.#held
-    // Most reads of a huge event have no line break, and are not worth a closer look.
-    if (bytes.includes(LF, searched) || bytes.includes(CR, searched)) {
-      const ascii = isAscii(searched === 0 ? bytes : bytes.subarray(searched))
-      for (let offset = searched; offset < bytes.length; offset += WINDOW) {
-        this.#scan(bytes, offset, bytes.toString('latin1', offset, offset + WINDOW), ascii)
-      }
-    } else if (bytes.length > searched) {
+    const { bytes } = held
+    if (from === bytes.length) return
+    // The usual case needs no look at single lines: no block can be too large, and none has been begun on.
+    const end = this.#commented ? 0 : lastBlockEnd(bytes, from, bytes.length)
+    if (end > 0 && end <= this.#maxSize && this.#sink.onBlocks?.(end < bytes.length ? bytes.subarray(0, end) : bytes)) {
+      held.discard(end)
+      from = this.#fieldsStart = this.#lineStart = 0
       this.#afterCR = false
     }
-    if (this.#lineStart < bytes.length) this.#checkSize(bytes.length - this.#fieldsStart)
-    this.#discardClosedBlocks()
+    if (from < held.length) this.#scan(held.bytes, from)
   }
 
   /** The open block, unless it has nothing but comments. */
   get unfinished(): string | undefined {
     const { bytes } = this.#held
-    return this.#fieldsStart < bytes.length && bytes[this.#fieldsStart] !== COLON ? bytes.toString() : undefined
+    return this.#fieldsStart < bytes.length && bytes[this.#fieldsStart] !== COLON ? toText(bytes) : undefined
   }
 
   /** Closes the open block as a blank line would. */
   flush(): void {
-    if (!this.#atStreamStart) this.push([Buffer.from('\n\n')])
+    if (!this.#atStreamStart) this.push([toBytes('\n\n')])
   }
 
   /** False while there are too few bytes to tell. */
   #skipByteOrderMark(): boolean {
-    const start = this.#held.bytes.subarray(0, BYTE_ORDER_MARK.length)
-    if (start.equals(BYTE_ORDER_MARK)) this.#held.discard(start.length)
-    else if (start.equals(BYTE_ORDER_MARK.subarray(0, start.length))) return false
+    const { bytes } = this.#held
+    if (BYTE_ORDER_MARK.every((byte, index) => (bytes[index] ?? byte) === byte)) {
+      if (bytes.length < BYTE_ORDER_MARK.length) return false
+      this.#held.discard(BYTE_ORDER_MARK.length)
+    }
     this.#atStreamStart = false
     return true
   }
 
-  /** Goes through the lines that end in `window`, which is the held bytes from `offset`, one character each. */
-  #scan(bytes: Buffer, offset: number, window: string, windowIsText: boolean): void {
-    let blockStart = this.#blockStart
+  /** Goes through the lines that end at `from` or later. */
+  #scan(bytes: Bytes, from: number): void {
+    let blockStart = 0
     let fieldsStart = this.#fieldsStart
     let lastLineEnd = this.#lastLineEnd
     let lineStart = this.#lineStart
-    let from = 0
-    if (this.#afterCR && bytes[offset] === LF) {
+    if (this.#afterCR && bytes[from] === LF) {
       // The second half of a CRLF whose line has been dealt with.
-      if (blockStart === lineStart) blockStart++
+      if (lineStart === 0) blockStart++
       if (fieldsStart === lineStart) fieldsStart++
-      lineStart++
-      from++
+      lineStart = ++from
     }
 
-    let nextLF = window.indexOf('\n', from)
-    let nextCR = window.indexOf('\r', from)
+    let nextLF = bytes.indexOf(LF, from)
+    let nextCR = bytes.indexOf(CR, from)
     while (nextLF !== -1 || nextCR !== -1) {
-      const found = nextCR === -1 || (nextLF !== -1 && nextLF < nextCR) ? nextLF : nextCR
-      from = found === nextCR && nextLF === found + 1 ? found + 2 : found + 1
-      const lineEnd = offset + found
-      const nextLine = offset + from
+      const lineEnd = nextCR === -1 || (nextLF !== -1 && nextLF < nextCR) ? nextLF : nextCR
+      const nextLine = lineEnd + (lineEnd === nextCR && nextLF === lineEnd + 1 ? 2 : 1)
       if (lineEnd === lineStart) {
         if (fieldsStart < lineStart) {
-          const sliceable = windowIsText && blockStart >= offset
-          const text = sliceable ? window.slice(blockStart - offset, from) : decodeLines(bytes, blockStart, nextLine)
-          this.#sink.onBlock(text, nextLine - lastLineEnd, nextLine - blockStart)
+          this.#sink.onBlock(
+            toText(bytes.subarray(blockStart, nextLine)),
+            nextLine - lastLineEnd,
+            nextLine - blockStart,
+          )
         }
         blockStart = fieldsStart = nextLine
+        this.#commented = false
       } else {
         this.#checkSize(lineEnd - fieldsStart)
         lastLineEnd = lineEnd
         if (bytes[lineStart] === COLON) {
-          this.#sink.onComment(bytes.toString('utf8', lineStart + (bytes[lineStart + 1] === SPACE ? 2 : 1), lineEnd))
+          this.#commented = true
+          this.#sink.onComment(toText(bytes.subarray(lineStart + 1, lineEnd)).replace(/^ /, ''))
           if (fieldsStart === lineStart) {
             fieldsStart = nextLine
             if (lineEnd - blockStart > MAX_LEADING_COMMENTS) blockStart = nextLine
@@ -132,31 +134,20 @@ export class Framer {
         }
       }
       lineStart = nextLine
-      // Each search goes on from its last find. A blank line, the commonest, needs none.
-      if (nextLF !== -1 && nextLF < from) {
-        nextLF = from < window.length && bytes[nextLine] === LF ? from : window.indexOf('\n', from)
-      }
-      if (nextCR !== -1 && nextCR < from) nextCR = window.indexOf('\r', from)
+      // Each search goes on from its last find, so that no byte is looked at twice.
+      if (nextLF !== -1 && nextLF < nextLine) nextLF = bytes.indexOf(LF, nextLine)
+      if (nextCR !== -1 && nextCR < nextLine) nextCR = bytes.indexOf(CR, nextLine)
     }
+    if (lineStart < bytes.length) this.#checkSize(bytes.length - fieldsStart)
 
-    this.#afterCR = window.endsWith('\r')
-    this.#blockStart = blockStart
-    this.#fieldsStart = fieldsStart
-    this.#lastLineEnd = lastLineEnd
-    this.#lineStart = lineStart
-  }
-
-  #discardClosedBlocks(): void {
-    const count = this.#blockStart
-    this.#held.discard(count)
-    this.#blockStart = 0
-    this.#fieldsStart -= count
-    this.#lastLineEnd -= count
-    this.#lineStart -= count
+    this.#afterCR = bytes.at(-1) === CR
+    this.#held.discard(blockStart)
+    this.#fieldsStart = fieldsStart - blockStart
+    this.#lastLineEnd = lastLineEnd - blockStart
+    this.#lineStart = lineStart - blockStart
   }
 
   #checkSize(size: number): void {
-    if (size <= this.#maxSize) return
-    throw new ShotgunError('too_large', `An event is larger than ${this.#maxSize} bytes; raise maxEventSize to take it`)
+    if (size > this.#maxSize) throw eventTooLarge(this.#maxSize)
   }
 }

@@ -1,7 +1,7 @@
 import { invalid } from '../errors.js'
 import { noop } from '../util/async.js'
-import { isBytes, toBuffer } from '../util/bytes.js'
-import { DEFAULT_EVENT_NAME, readFields, type SseEvent } from './fields.js'
+import { isBytes, toBytes } from '../util/bytes.js'
+import { readFields, type SseEvent } from './fields.js'
 import { Framer } from './framer.js'
 
 export interface ParsedEvent extends SseEvent {
@@ -15,13 +15,14 @@ export function parseEvent(block: string | Uint8Array): ParsedEvent {
   if (typeof block !== 'string' && !isBytes(block)) throw invalid('parseEvent takes a string or bytes')
   const blocks: string[] = []
   const framer = new Framer({ onBlock: (text) => blocks.push(text), onComment: noop }, Infinity)
-  framer.push([Buffer.from(toBuffer(block))])
+  framer.push([toBytes(block)])
   framer.flush()
   if (blocks.length > 1) throw invalid(`parseEvent reads one event, but the text holds ${blocks.length}`)
 
   const [text = '\n'] = blocks
-  const { data, id = '', retry } = readFields(text)
+  const { events, id, retry } = readFields(text, '')
+  const data = events[0]?.data
   // The parser tells the name only along with data.
-  const { event = DEFAULT_EVENT_NAME } = readFields(`data\n${text}`)
+  const { event } = readFields(`data\n${text}`, '').events[0]!
   return { event, id, data: data ?? '', lines: data?.split('\n') ?? [], ...(retry !== undefined && { retry }) }
 }

@@ -1,42 +1,44 @@
-import { codingsOf } from '../node/decompress.js'
-import { statusVerdict, type Verdict } from '../http/refusal.js'
-import { describeRequest, type Request } from '../http/request.js'
-import type { ResponseHeaders } from '../node/link.js'
+import type { Bytes, ResponseHeaders } from '#platform-types'
+import { statusProblem, type Problem } from '../http/refusal.js'
 import type { Plan } from './plan.js'
+import type { BodyFormat } from './reader.js'
 
+const JSON_TYPE = /^application\/(.+\+)?json$/
+const JSON_REMEDY = 'set acceptJson: true to take it as one event'
 const REMEDY = 'check the URL, or set checkContentType: false'
+/** White space, and the bytes of a byte-order mark. */
+const NOT_CONTENT = [0x09, 0x0a, 0x0d, 0x20, 0xef, 0xbb, 0xbf]
 
-/** Why a response cannot be the stream, if it cannot. */
-export function objectionTo(
-  plan: Plan,
-  request: Request,
-  status: number,
-  headers: ResponseHeaders,
-): Verdict | undefined {
-  if (status >= 300) return statusVerdict(request, status, headers)
-  if (plan.mode !== 'sse' || status === 204) return undefined
-  if (!codingsOf(headers)) {
-    return [
-      'protocol',
-      `${describeRequest(request)} has a Content-Encoding that cannot be decoded; check Accept-Encoding`,
-    ]
+export function contentTypeOf(headers: ResponseHeaders): string {
+  return headers['content-type']?.split(/[;,]/, 1)[0]!.trim().toLowerCase() ?? ''
+}
+
+/** How to read a response as the stream, or why it cannot be. */
+export function judgeResponse({ mode, options }: Plan, status: number, headers: ResponseHeaders): BodyFormat | Problem {
+  if (status >= 300) return statusProblem(status, headers)
+  if (mode !== 'sse' || status === 204) return mode
+  const type = contentTypeOf(headers)
+  const isJson = JSON_TYPE.test(type)
+  if (isJson && options.acceptJson) return 'json'
+  if (!type || type === 'text/event-stream' || options.checkContentType === false) return mode
+  return ['content_type', `${type}, not text/event-stream; ${isJson ? JSON_REMEDY : REMEDY}`]
+}
+
+/** The first character of content, or `undefined` while there has been none. */
+export function firstCharacter(chunks: Bytes[]): string | undefined {
+  for (const chunk of chunks) {
+    const byte = chunk.find((byte) => !NOT_CONTENT.includes(byte))
+    if (byte !== undefined) return String.fromCharCode(byte)
   }
-  const type = headers['content-type']?.split(/[;,]/, 1)[0]!.trim().toLowerCase()
-  if (!type || type === 'text/event-stream' || plan.options.checkContentType === false) return undefined
-  return ['content_type', `${describeRequest(request)} was answered with ${type}, not text/event-stream; ${REMEDY}`]
+  return undefined
 }
 
-/** A response with no content type is accepted, but may turn out to be a web page. */
-export function mayBeMarkup({ mode, options }: Plan, headers: ResponseHeaders): boolean {
-  return mode === 'sse' && options.checkContentType !== false && !headers['content-type']
-}
-
-/** `undefined` while there has been only white space and a byte-order mark. */
-export function startsAsMarkup(chunks: Buffer[]): boolean | undefined {
-  const first = /[^\t\n\r \xef\xbb\xbf]/.exec(Buffer.concat(chunks).toString('latin1'))?.[0]
-  return first === undefined ? undefined : first === '<'
-}
-
-export function markupVerdict(request: Request): Verdict {
-  return ['content_type', `${describeRequest(request)} was answered with markup, not an event stream; ${REMEDY}`]
+/** A response that was let through without the right type may show by its first character that it has no events. */
+export function judgeContent({ options }: Plan, headers: ResponseHeaders, first: string): Problem | undefined {
+  const type = contentTypeOf(headers)
+  if (first === '<' && !type && options.checkContentType !== false) {
+    return ['content_type', `markup, not an event stream; ${REMEDY}`]
+  }
+  if ('{['.includes(first) && JSON_TYPE.test(type)) return ['content_type', `JSON, not an event stream; ${JSON_REMEDY}`]
+  return undefined
 }

@@ -1,114 +1,129 @@
+import type { Bytes, ResponseHeaders } from '#platform-types'
 import { ShotgunError, toError } from '../errors.js'
-import { discardBody, isSpent } from '../http/body.js'
 import { timeoutError } from '../http/call.js'
-import { Exchange, type ExchangeReceiver, type Network } from '../http/exchange.js'
-import { Refusal, type Verdict } from '../http/refusal.js'
+import { Exchange } from '../http/exchange.js'
+import { informational, safeToLog } from '../http/headers.js'
+import { Refusal, type Problem } from '../http/refusal.js'
 import { describeRequest, type Request } from '../http/request.js'
-import type { Informational, StreamHappening } from '../notices.js'
-import type { ResponseHeaders } from '../node/link.js'
+import { discardUnsent } from '../http/streamed-body.js'
+import { withoutQuery } from '../http/target.js'
+import type { Receiver, Transport } from '../http/transport.js'
+import type { StreamNoticeBody } from '../notices.js'
 import { startTimer, Watchdog, type Timer } from '../util/timers.js'
-import { markupVerdict, mayBeMarkup, objectionTo, startsAsMarkup } from './acceptance.js'
+import { firstCharacter, judgeContent } from './acceptance.js'
 import type { Plan } from './plan.js'
+import type { BodyFormat } from './reader.js'
 
 const DEFAULT_MAX_REDIRECTS = 10
 
+export interface ResponseHead {
+  statusCode: number
+  headers: ResponseHeaders
+}
+
 export interface AttemptListener {
-  readonly ref: number
-  onOpen(statusCode: number, headers: ResponseHeaders): void
+  /** The response is accepted. `notice` is to be given once the listener is ready for what that may cause. */
+  onOpen(head: ResponseHead, notice: StreamNoticeBody): void
   /** Returns whether the chunks held an event. A throw ends the attempt. */
-  onBody(chunks: Buffer[]): boolean
+  onBody(chunks: Bytes[], format: BodyFormat): boolean
   /** Called once, unless the attempt was aborted. */
   onAttemptEnd(error: Error | undefined): void
-  notify(happening: StreamHappening): void
+  notify(notice: StreamNoticeBody): void
 }
 
 /** One try at a stream, with all its clocks. */
-export class Attempt implements ExchangeReceiver {
+export class Attempt implements Receiver {
+  /** Counts from 1 over the life of the stream. */
+  readonly number: number
   over = false
+  head: ResponseHead | undefined
   /** Set once the response has been accepted. */
-  statusCode: number | undefined
-  openedAt: number | undefined
+  format: BodyFormat | undefined
+  openedAt = Infinity
   readonly #plan: Plan
   readonly #listener: AttemptListener
-  #request: Request
   #exchange: Exchange | undefined
   #deadline: Timer
+  #url = ''
   #refusal: Refusal | undefined
-  /** The headers, while the body has yet to show that it is not a web page. */
-  #suspect: ResponseHeaders | undefined
+  #sawContent = false
   #idle: Watchdog | undefined
   #eventless: Watchdog | undefined
   #paused = false
 
   /** The clock starts here, so that it also covers `beforeAttempt`. */
-  constructor(plan: Plan, listener: AttemptListener) {
+  constructor(plan: Plan, number: number, listener: AttemptListener) {
+    this.number = number
     this.#plan = plan
     this.#listener = listener
-    this.#request = plan.request
-    this.#deadline = startTimer(plan.timeout, () => {
-      this.onError(timeoutError(describeRequest(this.#request), plan.timeout))
-    })
+    this.#deadline = startTimer(plan.timeout, () => this.onError(timeoutError(this.name, plan.timeout)))
   }
 
-  send(network: Network, request: Request): void {
-    const { maxRedirects = DEFAULT_MAX_REDIRECTS, poolTimeout } = this.#plan.options
-    this.#request = request
-    const terms = { maxRedirects, poolTimeout, ref: this.#listener.ref, joinChunks: this.#plan.mode === 'sse' }
-    this.#exchange = new Exchange(network, request, terms, this)
-    this.#exchange.start()
+  /** Names it in a message. */
+  get name(): string {
+    return describeRequest(this.#exchange?.request ?? this.#plan.request)
+  }
+
+  send(transport: Transport, request: Request, ref: number): void {
+    const { mode, options } = this.#plan
+    const { maxRedirects = DEFAULT_MAX_REDIRECTS, poolTimeout } = options
+    this.#exchange = new Exchange(
+      transport,
+      request,
+      { maxRedirects, poolTimeout, ref, forEvents: mode === 'sse' },
+      this,
+    )
   }
 
   /** Has no effect until the response is accepted. The server's silence does not count during a pause. */
   setPaused(paused: boolean): void {
-    if (this.over || this.statusCode === undefined || paused === this.#paused) return
+    if (this.over || !this.format || paused === this.#paused) return
     this.#paused = paused
     if (paused) this.#exchange?.pause()
     else this.#exchange?.resume()
     this.#restartWatch(true)
   }
 
-  abort(): void {
+  abort(reason?: Error): void {
     this.over = true
     clearTimeout(this.#deadline)
     this.#restartWatch(true)
     this.#refusal?.cancel()
-    this.#exchange?.abort()
+    this.#exchange?.abort(reason)
     // The plan's own body is kept for a further attempt, if this one did not get to send it.
-    const { body } = this.#request
-    if (body !== this.#plan.request.body || isSpent(body)) discardBody(body)
+    const body = this.#exchange?.request.body
+    if (body !== this.#plan.request.body) discardUnsent(body)
   }
 
-  onInformational(notice: Informational): void {
-    this.#listener.notify(notice)
+  onInformational(statusCode: number, headers: ResponseHeaders): void {
+    this.#listener.notify(informational(statusCode, headers))
   }
 
-  onHeaders(statusCode: number, headers: ResponseHeaders): void {
-    const objection = objectionTo(this.#plan, this.#request, statusCode, headers)
-    if (objection) return this.#refuse(objection, statusCode, headers)
-
-    const { idleTimeout, eventTimeout } = this.#plan.options
-    clearTimeout(this.#deadline)
-    this.#deadline = undefined
-    this.statusCode = statusCode
-    this.openedAt = Date.now()
-    if (mayBeMarkup(this.#plan, headers)) this.#suspect = headers
-    this.#idle = this.#watch(idleTimeout, 'no bytes', 'idleTimeout')
-    this.#eventless = this.#watch(eventTimeout, 'no event', 'eventTimeout')
-    this.#restartWatch(true)
-    this.#listener.onOpen(statusCode, headers)
+  onHeaders(statusCode: number, headers: ResponseHeaders, url = ''): void {
+    this.head = { statusCode, headers }
+    this.#url = url
+    const result = this.#plan.judgeResponse(this.#plan, statusCode, headers)
+    if (typeof result === 'string') this.#accept(result)
+    else this.#refuse(result)
   }
 
-  onData(chunks: Buffer[]): void {
-    if (this.#suspect) this.#sniff(chunks, this.#suspect)
+  onData(chunks: Bytes[]): void {
+    if (!this.#sawContent && this.format === 'sse') this.#checkContent(chunks)
     if (this.#refusal) return this.#refusal.add(chunks)
     try {
-      this.#restartWatch(this.#listener.onBody(chunks))
+      this.#restartWatch(this.#listener.onBody(chunks, this.format!))
     } catch (error) {
       this.#end(toError(error))
     }
   }
 
   onEnd(): void {
+    // A response with no body has no wrong type.
+    if (this.#refusal?.code === 'content_type' && this.#refusal.excerpt.length === 0) {
+      this.#refusal.cancel()
+      this.#refusal = undefined
+      this.#accept('sse')
+    }
     this.onError(undefined)
   }
 
@@ -119,25 +134,40 @@ export class Attempt implements ExchangeReceiver {
 
   #end(error: Error | undefined): void {
     if (this.over) return
-    this.abort()
+    this.abort(error)
     this.#listener.onAttemptEnd(error)
   }
 
-  #refuse(verdict: Verdict, statusCode: number, headers: ResponseHeaders): void {
-    this.#refusal = new Refusal(verdict, statusCode, headers, (error) => this.#end(error))
+  #accept(format: BodyFormat): void {
+    const { idleTimeout, eventTimeout } = this.#plan.options
+    const head = this.head!
+    const url = withoutQuery(this.#url)
+    clearTimeout(this.#deadline)
+    this.#deadline = undefined
+    this.format = format
+    this.openedAt = Date.now()
+    this.#idle = this.#watch(idleTimeout, 'no bytes', 'idleTimeout')
+    this.#eventless = this.#watch(eventTimeout, 'no event', 'eventTimeout')
+    this.#restartWatch(true)
+    this.#listener.onOpen(head, { type: 'open', ...head, headers: safeToLog(head.headers), attempt: this.number, url })
   }
 
-  #sniff(chunks: Buffer[], headers: ResponseHeaders): void {
-    const isMarkup = startsAsMarkup(chunks)
-    if (isMarkup !== undefined) this.#suspect = undefined
-    if (isMarkup) this.#refuse(markupVerdict(this.#request), this.statusCode!, headers)
+  #refuse(problem: Problem): void {
+    this.#refusal = new Refusal(this.name, problem, this.head!, (error) => this.#end(error))
+  }
+
+  #checkContent(chunks: Bytes[]): void {
+    const first = firstCharacter(chunks)
+    if (first === undefined) return
+    this.#sawContent = true
+    const problem = judgeContent(this.#plan, this.head!.headers, first)
+    if (problem) this.#refuse(problem)
   }
 
   #watch(limit: number | undefined, lack: string, option: string): Watchdog | undefined {
     if (limit === undefined) return undefined
     return new Watchdog(limit, () => {
-      const message = `${describeRequest(this.#request)} sent ${lack} for ${limit} ms (${option})`
-      this.onError(new ShotgunError('idle_timeout', message))
+      this.onError(new ShotgunError('idle_timeout', `${this.name} sent ${lack} for ${limit} ms (${option})`))
     })
   }
 

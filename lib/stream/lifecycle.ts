@@ -1,192 +1,273 @@
+import type { Bytes } from '#platform-types'
 import { hasCode, invalid, ShotgunError, toError } from '../errors.js'
-import { discardBody, isSpent } from '../http/body.js'
-import type { Network } from '../http/exchange.js'
-import { safeToLog } from '../http/headers.js'
-import { describeRequest } from '../http/request.js'
-import type { StreamHappening } from '../notices.js'
-import { isSafe, type ResponseHeaders } from '../node/link.js'
+import { urlOf } from '../http/request.js'
+import { discardUnsent, isSpent } from '../http/streamed-body.js'
+import { isSafe, type Transport } from '../http/transport.js'
+import type { StreamNoticeBody, TextNotice } from '../notices.js'
+import type { SseEvent } from '../sse/fields.js'
+import type { Delivery } from '../delivery/delivery.js'
 import { soon } from '../util/async.js'
+import { browser } from '../util/browser.js'
+import type { InContext } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
-import { Attempt, type AttemptListener } from './attempt.js'
+import { Attempt, type AttemptListener, type ResponseHead } from './attempt.js'
 import { canResend, requestFor, type Plan } from './plan.js'
-import type { Reader } from './reader.js'
-import { nextStep, readRetryAfter, retryDelay } from './retry.js'
+import { Reader, type BodyFormat, type ReaderSink } from './reader.js'
+import { nextStep, readRetryAfter } from './retry.js'
 
 /** An attempt that stays open for this long counts as progress, even on a feed with nothing to say. */
 const HEALTHY_AFTER = 30_000
 
-export interface ReconnectorHost {
+/**
+ * ```text
+ * loading → due → attempting → deciding → waiting → due ...
+ * ```
+ * `due` lasts while the queue is full, or a stalled consumer would be sent one more read by each attempt.
+ * `restarting` leads to `due`, and like `stopped`, which is final, it can follow any state after `loading`.
+ */
+type State = 'loading' | 'due' | 'attempting' | 'deciding' | 'waiting' | 'restarting' | 'stopped'
+
+/** The stream whose life this is. */
+export interface LifecycleOwner {
   readonly ref: number
-  readonly reader: Reader
-  /** While true no attempt starts, or a stalled consumer would be sent one more read by each. */
-  readonly queueIsFull: boolean
-  onOpen(statusCode: number, headers: ResponseHeaders): void
-  /** Delivers what the reader has found, and returns whether that was anything. */
-  afterRead(): boolean
+  readonly delivery: Delivery
+  /** The async context of the call that started the stream. */
+  readonly inContext: InContext
+  onOpen(head: ResponseHead): void
+  /** Something has been queued. */
+  onItems(): void
   /** There will be no more attempts. Not called after `stop()`. */
   onFinished(error: Error | undefined): void
-  notify(happening: StreamHappening): void
+  notify(notice: StreamNoticeBody): void
 }
 
-/** Makes a stream's attempts, one after another. At any moment there is one attempt or one timer. */
-export class Reconnector implements AttemptListener {
-  readonly #network: Network
+/** A stream's attempts, one after another, and the way from their bodies to the queue. */
+export class Lifecycle implements AttemptListener, ReaderSink {
+  readonly reader: Reader
+  readonly #transport: Transport
   readonly #plan: Plan
-  readonly #host: ReconnectorHost
-  #state: 'new' | 'attempting' | 'waiting' | 'due' | 'restarting' | 'stopped' = 'new'
+  readonly #owner: LifecycleOwner
+  #state: State = 'loading'
   #attempt: Attempt | undefined
-  #timer: Timer
-  #attempts = 0
+  /** Ends the wait that is under way. */
+  #stopWaiting: (() => void) | undefined
   /** Retries since the last progress. */
   #failures = 0
   #lastError: Error | undefined
   #hasOpened = false
-  #refreshed = false
-  #paused = false
+  #sawItem = false
   #windingDown = false
 
-  constructor(network: Network, plan: Plan, host: ReconnectorHost) {
-    this.#network = network
+  constructor(transport: Transport, plan: Plan, owner: LifecycleOwner) {
+    this.#transport = transport
     this.#plan = plan
-    this.#host = host
+    this.#owner = owner
+    this.reader = new Reader(this, !plan.cold, plan.options.maxEventSize)
   }
 
-  get ref(): number {
-    return this.#host.ref
+  get stopped(): boolean {
+    return this.#state === 'stopped'
   }
 
   start(): void {
-    if (this.#state === 'new') this.#attemptWhenThereIsRoom()
+    const { ledger } = this.#owner.delivery
+    const begin = (): void => {
+      this.reader.lastEventId = ledger.cursor
+      if (this.#state === 'loading') this.#attemptWhenThereIsRoom()
+    }
+    this.reader.lastEventId = ledger.cursor = this.#plan.firstId
+    if (ledger.keeper) ledger.keeper.load(urlOf(this.#plan.request)).then(begin, (error: Error) => this.#finish(error))
+    else begin()
   }
 
   stop(): void {
-    this.#state = 'stopped'
-    clearTimeout(this.#timer)
-    this.#attempt?.abort()
-    discardBody(this.#plan.request.body)
+    this.#enter('stopped')
+    discardUnsent(this.#plan.request.body)
   }
 
   /** Lets the running attempt be the last. */
   windDown(): void {
     this.#windingDown = true
-    if (this.#state !== 'attempting' && this.#state !== 'new')
-      this.#finish(this.#hasOpened ? undefined : this.#lastError)
+    if (this.#state === 'attempting' || this.#state === 'loading') return
+    this.#finish(this.#hasOpened && this.#plan.options.until === undefined ? undefined : this.#lastError)
   }
 
   restart(): void {
-    if (this.#state === 'stopped' || this.#state === 'restarting' || this.#windingDown) return
+    if (this.stopped || this.#state === 'restarting' || this.#windingDown) return
     if (!canResend(this.#plan))
       throw invalid('restart() cannot send a streamed body again; give one from beforeAttempt')
-    this.#state = 'restarting'
-    clearTimeout(this.#timer)
-    this.#attempt?.abort()
+    this.#enter('restarting')
     // The caller may be a callback in the middle of a read.
     soon(() => {
-      if (this.#state === 'restarting') this.#host.reader.endBody(false)
+      if (this.#state === 'restarting') this.reader.endBody(false)
       this.#lastError = undefined
       if (this.#state === 'restarting') this.#attemptWhenThereIsRoom()
     })
   }
 
-  setPaused(paused: boolean): void {
-    this.#paused = paused
-    this.#attempt?.setPaused(paused)
+  /** Makes the socket follow the queue. */
+  onPressure(): void {
+    const { full, paused } = this.#owner.delivery
+    this.#attempt?.setPaused(full || paused)
     if (this.#state === 'due') this.#attemptWhenThereIsRoom()
   }
 
-  notify(happening: StreamHappening): void {
-    this.#host.notify(happening)
+  notify(notice: StreamNoticeBody): void {
+    if (!this.stopped) this.#owner.notify(notice)
   }
 
-  onOpen(statusCode: number, headers: ResponseHeaders): void {
+  onOpen(head: ResponseHead, notice: StreamNoticeBody): void {
     this.#hasOpened = true
-    this.#refreshed = false
-    this.#attempt?.setPaused(this.#paused)
-    this.#host.onOpen(statusCode, headers)
-    this.notify({ type: 'open', statusCode, headers: safeToLog(headers), attempt: this.#attempts })
+    this.#lastError = undefined
+    this.onPressure()
+    this.#owner.onOpen(head)
+    this.notify(notice)
   }
 
-  onBody(chunks: Buffer[]): boolean {
-    this.#host.reader.read(chunks)
-    return this.#deliver()
+  onBody(chunks: Bytes[], format: BodyFormat): boolean {
+    this.reader.read(chunks, format)
+    return this.#afterRead()
+  }
+
+  onItem(value: SseEvent | Bytes, raw: string | undefined, size: number): void {
+    const { until } = this.#plan.options
+    const event = value as SseEvent
+    if (this.stopped) return
+    let isLast = false
+    if (typeof until === 'string') {
+      if (event.data.trim() === until.trim()) return this.#finish(undefined)
+    } else if (until) {
+      try {
+        isLast = until(event)
+      } catch (error) {
+        return this.#finish(toError(error))
+      }
+    }
+    this.#sawItem = true
+    this.#owner.delivery.push(value, size, this.reader.lastEventId, raw)
+    if (isLast) this.#finish(undefined)
+  }
+
+  onId(id: string): void {
+    this.#owner.delivery.advance(id)
+  }
+
+  onText(notice: TextNotice): void {
+    // This one belongs to the end of an attempt, and must be told even if the consumer leaves first.
+    if (notice.type === 'incomplete') return this.notify(notice)
+    const { length } = notice.type === 'comment' ? notice.text : notice.raw
+    this.#owner.delivery.pushNotice(() => this.#owner.notify(notice), 2 * length)
   }
 
   onAttemptEnd(error: Error | undefined): void {
-    const { statusCode, openedAt = Infinity } = this.#attempt!
-    const { options, reconnect, request } = this.#plan
-    this.#host.reader.endBody(!error && options.flushOnEnd === true)
-    this.#deliver()
+    const { name, format, head, openedAt } = this.#attempt!
+    const { flushOnEnd, until } = this.#plan.options
+    this.reader.endBody(!error, flushOnEnd)
+    this.#afterRead()
     // A callback may have cancelled or restarted the stream.
     if (this.#state !== 'attempting') return
+    if (!error && format === 'json') return this.#finish(undefined)
 
-    const wentSilent = hasCode(error, 'idle_timeout')
-    if (Date.now() - openedAt >= HEALTHY_AFTER && !wentSilent) this.#failures = 0
-    this.#lastError = error
-    const step = nextStep({
+    if (Date.now() - openedAt >= HEALTHY_AFTER && !hasCode(error, 'idle_timeout')) this.#failures = 0
+    if (until !== undefined) error ??= new ShotgunError('dropped', `${name} ended before its last event (until)`)
+    this.#decide(error, head?.statusCode).catch((thrown) => this.#finish(toError(thrown)))
+  }
+
+  /** Every change of state goes through here, and ends what the state before had running. */
+  #enter(state: State): void {
+    this.#state = state
+    this.#stopWaiting?.()
+    this.#stopWaiting = undefined
+    if (this.#attempt?.over === false) this.#attempt.abort()
+  }
+
+  #afterRead(): boolean {
+    const sawItem = this.#sawItem
+    this.#sawItem = false
+    if (sawItem) {
+      this.#failures = 0
+      if (!this.stopped) this.#owner.onItems()
+    }
+    this.#owner.delivery.drain()
+    return sawItem
+  }
+
+  async #decide(error: Error | undefined, statusCode: number | undefined): Promise<void> {
+    const attempt = this.#attempt!
+    const { options, reconnect, request } = this.#plan
+    let step = nextStep({
       error,
       statusCode,
       reconnect,
       waitForServer: options.waitForServer === true,
       hasOpened: this.#hasOpened,
       repeatable: isSafe(request.method),
-      mayRefresh: options.beforeAttempt !== undefined && !this.#refreshed,
+      // Not twice in a row: the second 401 was the answer to a fresh token.
+      mayRefresh: options.beforeAttempt !== undefined && (this.#lastError as ShotgunError)?.statusCode !== 401,
     })
-    if (step === 'stop' || this.#windingDown || !canResend(this.#plan)) return this.#finish(error)
-    if (step === 'retry') return this.#backOff(error as ShotgunError | undefined)
-    this.#refreshed = true
-    this.#wait(0, error as ShotgunError)
-  }
-
-  #deliver(): boolean {
-    const sawEvent = this.#host.afterRead()
-    if (sawEvent) this.#failures = 0
-    return sawEvent
+    this.#lastError = error
+    if (this.#windingDown || !canResend(this.#plan)) return this.#finish(error)
+    if (options.shouldRetry) {
+      this.#enter('deciding')
+      const answer = await options.shouldRetry({ error, attempt: attempt.number })
+      if (this.#state !== 'deciding' || this.#attempt !== attempt) return
+      if (typeof answer === 'boolean') step = answer ? 'retry' : 'stop'
+    }
+    if (step === 'stop') this.#finish(error)
+    else if (step === 'refresh') this.#wait(0, error as ShotgunError)
+    else this.#backOff(error as ShotgunError | undefined)
   }
 
   #backOff(error: ShotgunError | undefined): void {
-    const { backoff, request } = this.#plan
+    const { backoff, retryDelay } = this.#plan
     if (this.#failures >= backoff.attempts) {
-      const gaveUp = `${describeRequest(request)} made no progress in ${backoff.attempts} retries (backoff.attempts)`
+      const gaveUp = `${this.#attempt!.name} made no progress in ${backoff.attempts} retries (backoff.attempts)`
       const message = `${gaveUp}. ${error?.message ?? 'The server ended the response'}`
       return this.#finish(new ShotgunError('retries_exhausted', message, { cause: error }))
     }
     const retryAfter = readRetryAfter(error?.headers?.['retry-after'], Date.now())
-    this.#wait(
-      retryDelay(backoff, this.#failures++, { retry: this.#host.reader.retry, retryAfter }, Math.random()),
-      error,
-    )
+    this.#wait(retryDelay(backoff, this.#failures++, { retry: this.reader.retry, retryAfter }, Math.random()), error)
   }
 
   #wait(delay: number, error: ShotgunError | undefined): void {
-    this.#state = 'waiting'
-    this.#attempt = undefined
-    this.#timer = startTimer(delay, () => this.#attemptWhenThereIsRoom())
-    this.notify({ type: 'retry', ...(error && { error }), delay, attempt: this.#attempts + 1 })
+    const wake = (): void => this.#attemptWhenThereIsRoom()
+    this.#enter('waiting')
+    const timer: Timer = startTimer(delay, wake)
+    // A page that is back online need not sit out a delay that being offline caused.
+    if (error && !error.statusCode) browser.addEventListener?.('online', wake)
+    this.#stopWaiting = () => {
+      clearTimeout(timer)
+      browser.removeEventListener?.('online', wake)
+    }
+    this.notify({ type: 'retry', ...(error && { error }), delay, attempt: this.#attempt!.number + 1 })
   }
 
   #attemptWhenThereIsRoom(): void {
-    this.#state = this.#host.queueIsFull ? 'due' : 'attempting'
+    this.#enter(this.#owner.delivery.full ? 'due' : 'attempting')
     if (this.#state === 'due') return
-    const attempt = (this.#attempt = new Attempt(this.#plan, this))
-    this.#send(attempt, ++this.#attempts).catch((error) => attempt.onError(toError(error)))
+    this.#owner.inContext(() => {
+      const attempt = (this.#attempt = new Attempt(this.#plan, (this.#attempt?.number ?? 0) + 1, this))
+      this.#send(attempt).catch((error) => attempt.onError(toError(error)))
+    })
   }
 
-  async #send(attempt: Attempt, number: number): Promise<void> {
-    const { lastEventId } = this.#host.reader
+  async #send(attempt: Attempt): Promise<void> {
+    const { lastEventId } = this.reader
     const { beforeAttempt } = this.#plan.options
     // Never at once, so that a subscriber can be attached, or gone again, before anything is sent.
     await Promise.resolve()
     if (attempt.over) return
-    const changes = beforeAttempt && (await beforeAttempt({ attempt: number, lastEventId, error: this.#lastError }))
+    const info = { attempt: attempt.number, lastEventId, error: this.#lastError }
+    const changes = beforeAttempt && (await beforeAttempt(info))
     if (attempt.over) return
     const request = requestFor(this.#plan, lastEventId, changes ?? undefined)
     if (isSpent(request.body)) this.#finish(this.#lastError)
-    else attempt.send(this.#network, request)
+    else attempt.send(this.#transport, request, this.#owner.ref)
   }
 
   #finish(error: Error | undefined): void {
-    if (this.#state === 'stopped') return
+    if (this.stopped) return
     this.stop()
-    this.#host.onFinished(error)
+    this.#owner.onFinished(error)
   }
 }

@@ -1,14 +1,21 @@
-import type { Body } from '../http/body.js'
-import { aToken, type RequestHeaders } from '../http/headers.js'
-import { EXCHANGE_CHECKS, type ExchangeOptions } from '../http/request.js'
-import { REQUEST_CHECKS } from '../http/sync-request.js'
-import type { StreamNotice } from '../notices.js'
-import { aBoolean, aDelay, aFunction, aString, aTimeout, checkedOnUse, countFrom } from '../util/checks.js'
-import { hasMethods, nested, oneOf, type Checks } from '../util/checks.js'
+import type { Bytes } from '#platform-types'
 import type { Checkpoint } from '../delivery/checkpoint.js'
 import type { QueueLimit } from '../delivery/delivery.js'
 import type { BinaryEntry, EndEntry, SseEntry } from '../delivery/entries.js'
+import type { Body } from '../http/body.js'
+import { aToken, type RequestHeaders } from '../http/headers.js'
+import { EXCHANGE_CHECKS, type ExchangeOptions } from '../http/request.js'
+import type { StreamNotice } from '../notices.js'
+import type { SseEvent } from '../sse/fields.js'
+import { aBoolean, aDelay, aFunction, aString, aTimeout, checkedOnUse, countFrom } from '../util/checks.js'
+import { hasMethods, must, nested, oneOf, type Checks } from '../util/checks.js'
 import type { Backoff, Reconnect } from './retry.js'
+
+export interface RetryInfo {
+  /** What ended the attempt, unless it ended cleanly. `code` and `statusCode` are those of a `ShotgunError`. */
+  error: (Error & { code?: string; statusCode?: number }) | undefined
+  attempt: number
+}
 
 export interface AttemptInfo {
   /** Counts from 1 over the life of the stream. */
@@ -36,13 +43,23 @@ export interface StreamOptions extends ExchangeOptions {
   lastEventId?: string
   /** Runs before every attempt. With it, a 401 gets one more attempt. */
   beforeAttempt?: (info: AttemptInfo) => AttemptChanges | void | Promise<AttemptChanges | void>
+  /** Whether to make another attempt, after `backoff`. `undefined` leaves it to the usual rules. */
+  shouldRetry?: (info: RetryInfo) => boolean | undefined | PromiseLike<boolean | undefined>
+  /**
+   * The last event: the one with this data, which is not delivered, or the first for which this is true, which is.
+   * A response that ends before it is `dropped`.
+   * @example until: '[DONE]'
+   */
+  until?: string | ((event: SseEvent) => boolean)
+  /** Also accept an `application/json` reply, as one `message` event. Default `false`. */
+  acceptJson?: boolean
   /** No bytes for so long is a drop. Off by default. */
   idleTimeout?: number
   /** No event for so long is a drop. Off by default. */
   eventTimeout?: number
   /** In bytes. Default 64 MiB. */
   maxEventSize?: number
-  /** Past it the socket is paused. Default 10000 entries or 16 MiB. */
+  /** Of events that are queued or not yet done. Past it the socket is paused. Default 10000 entries or 16 MiB. */
   queueLimit?: Partial<QueueLimit>
   /** On a clean end, deliver a last block that lacks its blank line. Default `false`. */
   flushOnEnd?: boolean
@@ -69,17 +86,20 @@ export interface SseRequestOptions extends AsyncOptions<SseEntry | EndEntry<stri
   asyncMode: 'sse'
 }
 
-export interface BinaryRequestOptions extends AsyncOptions<BinaryEntry | EndEntry<Buffer>> {
+export interface BinaryRequestOptions extends AsyncOptions<BinaryEntry | EndEntry<Bytes>> {
   asyncMode?: 'binary'
 }
 
-const STREAM_CHECKS: Checks<StreamOptions> = {
+export const STREAM_CHECKS: Checks<StreamOptions> = {
   ...EXCHANGE_CHECKS,
   reconnect: oneOf('never', 'on-drop', 'always'),
   backoff: nested<Backoff>({ initial: aDelay, max: aTimeout, attempts: countFrom(0) }),
   waitForServer: aBoolean,
   lastEventId: aString,
   beforeAttempt: aFunction,
+  shouldRetry: aFunction,
+  until: must('a string or a function', (value) => typeof value === 'string' || typeof value === 'function'),
+  acceptJson: aBoolean,
   idleTimeout: aTimeout,
   eventTimeout: aTimeout,
   maxEventSize: countFrom(1),
@@ -91,15 +111,6 @@ const STREAM_CHECKS: Checks<StreamOptions> = {
 }
 
 export const FEED_CHECKS: Checks<FeedOptions> = { ...STREAM_CHECKS, method: aToken }
-
-export const ASYNC_CHECKS: Checks<SseRequestOptions & { maxBodySize: number }> = {
-  ...STREAM_CHECKS,
-  // Of no effect here, but one set of options may serve sync and async requests alike.
-  maxBodySize: REQUEST_CHECKS.maxBodySize,
-  async: aBoolean,
-  asyncMode: oneOf('binary', 'sse'),
-  handleEvent: aFunction,
-}
 
 export const CHANGE_CHECKS: Checks<AttemptChanges> = {
   path: aString,

@@ -1,13 +1,15 @@
-import { invalid, ShotgunError } from '../errors.js'
-import { isSpent } from '../http/body.js'
-import type { Context } from '../http/context.js'
-import { isFieldValue, LAST_EVENT_ID, setHeader, textOfField, utf8Field, withoutBodyHeaders } from '../http/headers.js'
-import { buildRequest, DEFAULT_TIMEOUT, readMethod, type Request } from '../http/request.js'
-import { KiB } from '../util/bytes.js'
-import { checkOptions, withDefaults } from '../util/checks.js'
 import type { Mode } from '../delivery/entries.js'
+import { invalid, ShotgunError } from '../errors.js'
+import type { Context } from '../http/context.js'
+import { isFieldValue, LAST_EVENT_ID, setHeader, utf8Field, withoutBodyHeaders } from '../http/headers.js'
+import { buildRequest, DEFAULT_TIMEOUT, readMethod, type Request } from '../http/request.js'
+import { isSpent } from '../http/streamed-body.js'
+import { inBrowser } from '../util/browser.js'
+import { fromByteString, KiB } from '../util/bytes.js'
+import { checkOptions, withDefaults } from '../util/checks.js'
+import { judgeResponse } from './acceptance.js'
 import { CHANGE_CHECKS, type AttemptChanges, type StreamOptions } from './options.js'
-import { DEFAULT_BACKOFF, type Backoff, type Reconnect } from './retry.js'
+import { DEFAULT_BACKOFF, retryDelay, type Backoff, type Reconnect } from './retry.js'
 
 /** Many servers send no headers before their first event. */
 const FEED_TIMEOUT = 60_000
@@ -25,6 +27,9 @@ export interface Plan {
   readonly timeout: number
   readonly reconnect: Reconnect
   readonly backoff: Backoff
+  /** The two rules in which `EventSource` differs. */
+  readonly judgeResponse: typeof judgeResponse
+  readonly retryDelay: typeof retryDelay
 }
 
 export function planStream(
@@ -32,13 +37,18 @@ export function planStream(
   { mode, cold, method, path }: Pick<Plan, 'mode' | 'cold'> & Pick<Request, 'method' | 'path'>,
   options: StreamOptions,
 ): Plan {
-  if (options.checkpoint && mode !== 'sse') throw invalid('checkpoint needs a stream in sse mode, which has ids')
+  const needsEvents = (['checkpoint', 'until', 'acceptJson'] as const).find((name) => options[name])
+  if (needsEvents && mode !== 'sse') throw invalid(`${needsEvents} needs a stream in sse mode`)
   const request = buildRequest(context, method, path, options)
   const headers = new Map(request.headers)
-  if (mode === 'sse' && !headers.has('accept')) setHeader(headers, 'Accept', 'text/event-stream')
-  if (mode === 'sse' && !headers.has('cache-control')) setHeader(headers, 'Cache-Control', 'no-cache')
+  if (mode === 'sse') {
+    const accept = options.acceptJson ? 'application/json, text/event-stream' : 'text/event-stream'
+    if (!headers.has('accept')) setHeader(headers, 'Accept', accept)
+    // In a browser it would call for a CORS preflight.
+    if (!headers.has('cache-control') && !inBrowser()) setHeader(headers, 'Cache-Control', 'no-cache')
+  }
 
-  const firstId = options.lastEventId ?? textOfField(headers.get(LAST_EVENT_ID)?.[1] ?? '')
+  const firstId = options.lastEventId ?? fromByteString(headers.get(LAST_EVENT_ID)?.[1] ?? '')
   if (idField(firstId) === undefined) throw invalid('lastEventId holds a control character, or is longer than 16 KiB')
   headers.delete(LAST_EVENT_ID)
 
@@ -52,6 +62,8 @@ export function planStream(
     timeout: options.timeout ?? context.timeout ?? (cold ? FEED_TIMEOUT : DEFAULT_TIMEOUT),
     reconnect: options.reconnect ?? (!resumable ? 'never' : cold ? 'always' : 'on-drop'),
     backoff: withDefaults(DEFAULT_BACKOFF, options.backoff),
+    judgeResponse,
+    retryDelay,
   }
 }
 
@@ -81,6 +93,8 @@ function applyChanges(request: Request, changes: AttemptChanges, { query }: Stre
   const dropsBody = changes.body === null || (method !== request.method && (method === 'GET' || method === 'HEAD'))
   const headers = dropsBody ? withoutBodyHeaders(request.headers) : new Map(request.headers)
   if (changes.body !== undefined) headers.delete('content-length')
+  // A new form has a new boundary.
+  if (changes.body && changes.body instanceof FormData) headers.delete('content-type')
   return buildRequest({ origin: request.origin, headers }, method, changes.path ?? request.path, {
     query: changes.path === undefined ? undefined : query,
     headers: changes.headers,

@@ -1,90 +1,127 @@
-import type { StreamHappening } from '../notices.js'
-import { DEFAULT_EVENT_NAME, readFields, type SseEvent } from '../sse/fields.js'
-import { Framer, type BlockSink } from '../sse/framer.js'
-import { MiB } from '../util/bytes.js'
+import type { Bytes } from '#platform-types'
+import type { TextNotice } from '../notices.js'
+import { decodeWindows } from '../sse/blocks.js'
+import { DEFAULT_EVENT_NAME, readFields, type Fields, type SseEvent } from '../sse/fields.js'
+import { eventTooLarge, Framer, type BlockSink } from '../sse/framer.js'
+import { ByteBuffer, LONGEST_TEXT, MiB, toText } from '../util/bytes.js'
 
 const DEFAULT_MAX_EVENT_SIZE = 64 * MiB
-/** Node's longest string is just short of 512 Mi characters. */
-const LONGEST_EVENT = 500 * MiB
+const BLANK_LINES = /(?:\r\n|\r(?!\n)|\n){2,}/
+
+/** How the body of a response is read: as it comes, as an event stream, or as one JSON text. */
+export type BodyFormat = 'binary' | 'sse' | 'json'
 
 export interface ReaderSink {
-  onItem(value: SseEvent | Buffer, raw: string | Buffer, size: number): void
+  /** `size` is the memory that it holds. `raw` is the text of an event's block, if that was asked for. */
+  onItem(value: SseEvent | Bytes, raw: string | undefined, size: number): void
   /** A block without data has moved the id. */
   onId(id: string): void
-  notify(happening: StreamHappening): void
+  onText(notice: TextNotice): void
 }
 
 /** Makes items of the bodies of a stream's attempts, and keeps what outlives each. */
-export interface Reader {
-  lastEventId: string
+export class Reader implements BlockSink {
+  lastEventId = ''
   /** The last `retry:` field. */
-  readonly retry?: number | undefined
-  /** Throws a `ShotgunError` where the stream cannot go on. */
-  read(chunks: Buffer[]): void
-  /** The body is over. `flush` takes a block that is still open for a whole one. */
-  endBody(flush: boolean): void
-}
-
-export class BinaryReader implements Reader {
-  lastEventId = ''
-  readonly #sink: ReaderSink
-
-  constructor(sink: ReaderSink) {
-    this.#sink = sink
-  }
-
-  read(chunks: Buffer[]): void {
-    for (const chunk of chunks) this.#sink.onItem(chunk, chunk, chunk.length)
-  }
-
-  endBody(): void {}
-}
-
-export class SseReader implements Reader, BlockSink {
-  lastEventId = ''
   retry: number | undefined
   readonly #sink: ReaderSink
   readonly #maxEventSize: number
+  readonly #keepRaw: boolean
   #framer: Framer | undefined
+  #json: ByteBuffer | undefined
 
-  constructor(sink: ReaderSink, maxEventSize = DEFAULT_MAX_EVENT_SIZE) {
+  constructor(sink: ReaderSink, keepRaw: boolean, maxEventSize = DEFAULT_MAX_EVENT_SIZE) {
     this.#sink = sink
-    this.#maxEventSize = Math.min(maxEventSize, LONGEST_EVENT)
+    this.#keepRaw = keepRaw
+    this.#maxEventSize = Math.min(maxEventSize, LONGEST_TEXT)
   }
 
-  read(chunks: Buffer[]): void {
-    const framer = (this.#framer ??= new Framer(this, this.#maxEventSize))
+  /** Throws a `ShotgunError` where the stream cannot go on. */
+  read(chunks: Bytes[], format: BodyFormat): void {
     try {
-      framer.push(chunks)
+      if (format === 'sse') (this.#framer ??= new Framer(this, this.#maxEventSize)).push(chunks)
+      else if (format === 'binary') for (const chunk of chunks) this.#sink.onItem(chunk, undefined, chunk.length)
+      else {
+        ;(this.#json ??= new ByteBuffer()).append(chunks)
+        if (this.#json.length > this.#maxEventSize) throw eventTooLarge(this.#maxEventSize)
+      }
     } catch (error) {
-      this.#framer = undefined
+      this.#framer = this.#json = undefined
       throw error
     }
   }
 
-  endBody(flush: boolean): void {
+  /** The body is over, and is `whole` or was cut. `flush` takes a block that is still open for a closed one. */
+  endBody(whole: boolean, flush?: boolean): void {
     const framer = this.#framer
-    this.#framer = undefined
-    if (flush) return framer?.flush()
-    const raw = framer?.unfinished
+    const json = this.#json && toText(this.#json.bytes).replace(/^\uFEFF/, '')
+    this.#framer = this.#json = undefined
+    if (whole && json) {
+      return this.#sink.onItem({ event: DEFAULT_EVENT_NAME, data: json, id: this.lastEventId }, json, 2 * json.length)
+    }
+    if (whole && flush) return framer?.flush()
+    const raw = json || framer?.unfinished
     if (raw === undefined) return
     // A retry field counts once its line is whole, where the others need the block to be.
     const wholeLines = raw.slice(0, Math.max(raw.lastIndexOf('\n'), raw.lastIndexOf('\r')) + 1)
-    if (wholeLines.includes('retry:')) this.retry = readFields(`${wholeLines}\r\r`).retry ?? this.retry
-    this.#sink.notify({ type: 'incomplete', raw })
+    if (wholeLines.includes('retry:')) this.retry = readFields(`${wholeLines}\r\r`, '').retry ?? this.retry
+    this.#sink.onText({ type: 'incomplete', raw })
+  }
+
+  /** Takes the blocks only if none needs a notice. Nothing is passed on until that is known of all. */
+  onBlocks(bytes: Bytes): boolean {
+    const windows = decodeWindows(bytes)
+    const parsed: [Fields, raws: string[] | undefined][] = []
+    let id = this.lastEventId
+    let characters = 0
+    for (const text of windows) {
+      const fields = readFields(text, id)
+      const raws = this.#keepRaw ? rawBlocks(text) : undefined
+      if (fields.hasComment || fields.hasUnknown || (raws && raws.length !== fields.events.length)) return false
+      parsed.push([fields, raws])
+      characters += text.length
+      id = fields.id
+    }
+    const width = characterWidth(characters, bytes.length)
+    for (let index = 0; index < parsed.length; index++) this.#pass(...parsed[index]!, windows[index]!, width)
+    return true
   }
 
   onBlock(text: string, closing: number, size: number): void {
-    const { event = DEFAULT_EVENT_NAME, data, id, retry } = readFields(text)
-    if (retry !== undefined) this.retry = retry
-    if (id !== undefined) this.lastEventId = id
-    // One character beyond Latin-1 makes V8 keep two bytes for each, and the queue's limit is about memory.
-    const footprint = text.length === size ? size : Math.max(size, 2 * text.length)
-    if (data !== undefined) this.#sink.onItem({ event, data, id: this.lastEventId }, text.slice(0, -closing), footprint)
-    else if (id !== undefined) this.#sink.onId(id)
+    const fields = readFields(text, this.lastEventId)
+    const raw = text.slice(0, -closing)
+    if (fields.hasUnknown && fields.events.length === 0) this.#sink.onText({ type: 'ignored', raw })
+    this.#pass(fields, [raw], text, characterWidth(text.length, size))
   }
 
   onComment(text: string): void {
-    this.#sink.notify({ type: 'comment', text })
+    this.#sink.onText({ type: 'comment', text })
   }
+
+  #pass({ events, id, hasId, retry }: Fields, raws: string[] | undefined, text: string, width: number): void {
+    const share = Math.ceil(text.length / events.length)
+    this.retry = retry ?? this.retry
+    for (let index = 0; index < events.length; index++) {
+      const event = events[index]!
+      // Data of several lines is a tree of pieces, ten times its size. Searching it makes it one string, a copy.
+      const copied = event.data.includes('\n') ? event.data.length : 0
+      this.lastEventId = event.id
+      this.#sink.onItem(event, raws?.[index], (share + copied) * width)
+    }
+    if (hasId && (events.length === 0 || id !== this.lastEventId)) this.#sink.onId((this.lastEventId = id))
+  }
+}
+
+/** One character beyond Latin-1 makes V8 keep two bytes for each. */
+function characterWidth(characters: number, bytes: number): number {
+  return characters === bytes ? 1 : 2
+}
+
+/** The text of each block, without its closing blank line. */
+function rawBlocks(text: string): string[] {
+  const separator = text.includes('\r') || text.includes('\n\n\n') ? BLANK_LINES : '\n\n'
+  return text
+    .replace(/^[\r\n]+/, '')
+    .split(separator)
+    .slice(0, -1)
 }

@@ -36,7 +36,8 @@ export interface Situation {
 /** Whether there is to be another attempt, and whether it waits. */
 export function nextStep(situation: Situation): 'stop' | 'refresh' | 'retry' {
   const { error, statusCode, reconnect } = situation
-  if (!error) return reconnect === 'always' && statusCode !== 204 ? 'retry' : 'stop'
+  if (statusCode === 204) return 'stop'
+  if (!error) return reconnect === 'always' ? 'retry' : 'stop'
   if (!(error instanceof ShotgunError)) return 'stop'
   if (error.code === 'http_status' && error.statusCode === 401) return situation.mayRefresh ? 'refresh' : 'stop'
   if (!isTransient(error)) return 'stop'

@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers'
 import { ShotgunError } from '../errors.js'
 
 const settled = Promise.resolve()
@@ -8,16 +7,6 @@ export function noop(): void {}
 /** A microtask, without the AsyncResource that `queueMicrotask` makes for each. */
 export function soon(callback: () => void): void {
   void settled.then(callback)
-}
-
-/** Runs once every pending promise continuation has, and before any more I/O. */
-export function afterMicrotasks(callback: () => void): void {
-  soon(() => process.nextTick(callback))
-}
-
-/** Runs once the event loop has read its sockets, whichever phase it is in now. */
-export function afterPoll(callback: () => void): void {
-  setImmediate(() => setImmediate(callback))
 }
 
 /** For a promise that callers may ignore, because its failure is also reported elsewhere. */

@@ -1,63 +1,90 @@
+import type { Bytes } from '#platform-types'
+import { runtime } from './runtime.js'
+
 export const KiB = 1024
 export const MiB = 1024 * KiB
-export const NO_BYTES = Buffer.alloc(0)
+/** V8's longest string is just short of 512 Mi characters. */
+export const LONGEST_TEXT = 500 * MiB
+
+const encoder = new TextEncoder()
+const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
 
 export function isBytes(value: unknown): value is ArrayBufferView | ArrayBuffer {
   return ArrayBuffer.isView(value) || value instanceof ArrayBuffer
 }
 
 /** Text as UTF-8, and bytes without a copy. */
-export function toBuffer(value: string | ArrayBufferView | ArrayBuffer): Buffer {
-  if (typeof value === 'string') return Buffer.from(value)
-  return ArrayBuffer.isView(value) ? Buffer.from(value.buffer, value.byteOffset, value.byteLength) : Buffer.from(value)
+export function toBytes(value: string | ArrayBufferView | ArrayBuffer): Bytes {
+  if (typeof value === 'string') return runtime.asBytes(encoder.encode(value))
+  return runtime.asBytes(
+    ArrayBuffer.isView(value)
+      ? new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
+      : new Uint8Array(value),
+  )
 }
 
-export function totalLength(chunks: readonly Buffer[]): number {
+/** UTF-8 as text, with any byte-order mark kept. */
+export function toText(bytes: Uint8Array): string {
+  return decoder.decode(bytes)
+}
+
+/** The UTF-8 of the text, as one character a byte: the form that headers and `btoa` take. */
+export function toByteString(text: string): string {
+  return text.replace(/[^\0-\x7f]/gu, (character) => String.fromCharCode(...encoder.encode(character)))
+}
+
+export function fromByteString(bytes: string): string {
+  return toText(Uint8Array.from(bytes, (character) => character.charCodeAt(0)))
+}
+
+export function totalLength(chunks: readonly Bytes[]): number {
   let length = 0
   for (const chunk of chunks) length += chunk.length
   return length
 }
+
+let empty: Bytes | undefined
 
 /**
  * Bytes gathered into one piece, in linear time. A list of chunks would cost a hundred times
  * its content when a server sends a byte at a time.
  */
 export class ByteBuffer {
-  #store: Buffer = NO_BYTES
-  #length = 0
-
-  get length(): number {
-    return this.#length
-  }
+  length = 0
+  #store: Bytes = (empty ??= runtime.allocate(0))
+  /** Whether the store is a chunk of the caller's, which must not be written to. */
+  #borrowed = false
 
   /** A view, valid until the next change. */
-  get bytes(): Buffer {
-    return this.#length === this.#store.length ? this.#store : this.#store.subarray(0, this.#length)
+  get bytes(): Bytes {
+    return this.length === this.#store.length ? this.#store : this.#store.subarray(0, this.length)
   }
 
-  /** Takes the chunks over: the caller must not use them again. */
-  append(chunks: readonly Buffer[]): void {
-    if (this.#length === 0 && chunks.length === 1) {
+  append(chunks: readonly Bytes[]): void {
+    if (this.length === 0 && chunks.length === 1) {
       this.#store = chunks[0]!
-      this.#length = this.#store.length
+      this.#borrowed = true
+      this.length = this.#store.length
       return
     }
-    const needed = this.#length + totalLength(chunks)
+    const needed = this.length + totalLength(chunks)
     if (needed > this.#store.length) {
-      const grown = Buffer.allocUnsafe(Math.max(needed, 2 * this.#store.length))
-      this.#store.copy(grown, 0, 0, this.#length)
+      const grown = runtime.allocate(Math.max(needed, 2 * this.#store.length))
+      grown.set(this.bytes)
       this.#store = grown
+      this.#borrowed = false
     }
     for (const chunk of chunks) {
-      this.#store.set(chunk, this.#length)
-      this.#length += chunk.length
+      this.#store.set(chunk, this.length)
+      this.length += chunk.length
     }
   }
 
   /** Forgets the first `count` bytes. An empty buffer holds no memory. */
   discard(count: number): void {
-    if (count === this.#length) this.#store = NO_BYTES
-    else if (count > 0) this.#store.copyWithin(0, count, this.#length)
-    this.#length -= count
+    if (count === this.length) this.#store = empty!
+    else if (this.#borrowed) this.#store = this.#store.subarray(count)
+    else if (count > 0) this.#store.copyWithin(0, count, this.length)
+    this.length -= count
   }
 }

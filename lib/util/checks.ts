@@ -71,5 +71,7 @@ export function nested<Options>(checks: Checks<Options>): Check {
 /** Like a spread, except that `undefined` does not replace a value. */
 export function withDefaults<Options extends object>(defaults: Options, given: Partial<Options> | undefined): Options {
   if (!given) return defaults
-  return { ...defaults, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) }
+  const merged = { ...defaults }
+  for (const key in given) if (given[key] !== undefined) merged[key] = given[key]
+  return merged
 }

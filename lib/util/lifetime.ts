@@ -1,6 +1,6 @@
 import { closedError } from '../errors.js'
 import { abortError } from './async.js'
-import { Line } from './linked-list.js'
+import { LinkedList } from './linked-list.js'
 
 /** Work that a connection has to end when it closes. */
 export interface Task {
@@ -13,8 +13,8 @@ export interface Task {
 /** The running work of one connection. */
 export class Lifetime {
   accepting = true
-  readonly #tasks = new Line<Task>()
-  readonly #writes = new Set<Promise<void>>()
+  readonly #tasks = new LinkedList<Task>()
+  #writes: Promise<unknown> | undefined
   #onIdle: (() => void) | undefined
 
   /** Throws unless new work, with this signal, may start. */
@@ -25,21 +25,20 @@ export class Lifetime {
 
   /** Returns the way to say that it has finished. */
   add(task: Task): () => void {
-    const place = this.#tasks.join(task, false)
+    const node = this.#tasks.add(task)
     return () => {
-      this.#tasks.leave(place)
+      this.#tasks.remove(node)
       if (this.#tasks.length === 0) this.#onIdle?.()
     }
   }
 
   /** A write that closing has to wait for. It must not reject. */
   protect(write: Promise<void>): void {
-    this.#writes.add(write)
-    void write.then(() => this.#writes.delete(write))
+    this.#writes = this.#writes?.then(() => write) ?? write
   }
 
   async writesDone(): Promise<void> {
-    await Promise.all(this.#writes)
+    await this.#writes
   }
 
   /** Calls back once the running work has finished. */

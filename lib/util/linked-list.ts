@@ -1,48 +1,48 @@
-export interface Place<T> {
+export interface ListNode<T> {
   readonly value: T
-  before: Place<T> | undefined
-  after: Place<T> | undefined
-  inLine: boolean
+  previous: ListNode<T> | undefined
+  next: ListNode<T> | undefined
+  linked: boolean
 }
 
 /**
- * A queue that can be joined at either end, and left from anywhere, in constant time. It also stands in for a Set
+ * A list with insertion at either end, and removal from anywhere, in constant time. It also stands in for a Set
  * of requests, whose outgrown tables would carry every finished one into V8's old generation.
  */
-export class Line<T> {
-  first: Place<T> | undefined
+export class LinkedList<T> {
+  first: ListNode<T> | undefined
   length = 0
-  #last: Place<T> | undefined
+  #last: ListNode<T> | undefined
 
-  join(value: T, atFront: boolean): Place<T> {
-    const before = atFront ? undefined : this.#last
-    const after = atFront ? this.first : undefined
-    const place = { value, before, after, inLine: true }
-    this.#connect(before, place)
-    this.#connect(place, after)
+  add(value: T, atFront = false): ListNode<T> {
+    const previous = atFront ? undefined : this.#last
+    const next = atFront ? this.first : undefined
+    const node = { value, previous, next, linked: true }
+    this.#connect(previous, node)
+    this.#connect(node, next)
     this.length++
-    return place
+    return node
   }
 
-  leave(place: Place<T>): void {
-    if (!place.inLine) return
-    this.#connect(place.before, place.after)
-    place.before = place.after = undefined
-    place.inLine = false
+  remove(node: ListNode<T>): void {
+    if (!node.linked) return
+    this.#connect(node.previous, node.next)
+    node.previous = node.next = undefined
+    node.linked = false
     this.length--
   }
 
-  /** A copy, so that any may leave meanwhile. */
+  /** A copy, so that any may be removed meanwhile. */
   values(): T[] {
     const values: T[] = []
-    for (let place = this.first; place; place = place.after) values.push(place.value)
+    for (let node = this.first; node; node = node.next) values.push(node.value)
     return values
   }
 
-  #connect(before: Place<T> | undefined, after: Place<T> | undefined): void {
-    if (before) before.after = after
-    else this.first = after
-    if (after) after.before = before
-    else this.#last = before
+  #connect(previous: ListNode<T> | undefined, next: ListNode<T> | undefined): void {
+    if (previous) previous.next = next
+    else this.first = next
+    if (next) next.previous = previous
+    else this.#last = previous
   }
 }

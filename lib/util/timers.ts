@@ -1,7 +1,12 @@
-/** About 24.8 days. Node fires a timer that is any longer at once. */
+import { runtime } from './runtime.js'
+
+/** About 24.8 days. A timer that is any longer fires at once. */
 export const LONGEST_DELAY = 2 ** 31 - 1
 
-export type Timer = NodeJS.Timeout | undefined
+export type Timer = ReturnType<typeof setTimeout> | undefined
+
+/** What a timer has on Node. Elsewhere it is a number. */
+type NodeTimer = { refresh?(): void; unref?(): void } | undefined
 
 /** `setTimeout` for limits, where `Infinity` means never. */
 export function startTimer(delay: number, callback: () => void): Timer {
@@ -13,7 +18,7 @@ export class Watchdog {
   readonly #limit: number
   readonly #onSilence: () => void
   #timer: Timer
-  #verdict: NodeJS.Immediate | undefined
+  #expired = false
 
   constructor(limit: number, onSilence: () => void) {
     this.#limit = limit
@@ -22,49 +27,23 @@ export class Watchdog {
 
   /** Starts the silence from now. */
   reset(): void {
-    clearImmediate(this.#verdict)
-    this.#verdict = undefined
-    if (this.#timer) this.#timer.refresh()
-    else this.#timer = startTimer(this.#limit, () => this.#expire())?.unref()
+    const timer = this.#timer as NodeTimer
+    if (timer?.refresh) return timer.refresh()
+    this.stop()
+    this.#timer = startTimer(this.#limit, () => this.#expire())
+    ;(this.#timer as NodeTimer)?.unref?.()
   }
 
   stop(): void {
     clearTimeout(this.#timer)
-    clearImmediate(this.#verdict)
-    this.#timer = this.#verdict = undefined
+    this.#timer = undefined
+    this.#expired = false
   }
 
   #expire(): void {
     this.#timer = undefined
+    this.#expired = true
     // After a blocked event loop, timers run before sockets are read. What has arrived meanwhile counts.
-    this.#verdict = setImmediate(this.#onSilence)
-  }
-}
-
-/** Pings at an interval, and reports a ping that is still unanswered when the next is due. */
-export class Heartbeat {
-  readonly #watchdog: Watchdog
-  #awaitingAnswer = false
-
-  constructor(interval: number, ping: () => void, onUnanswered: () => void) {
-    this.#watchdog = new Watchdog(interval, () => {
-      if (this.#awaitingAnswer) return onUnanswered()
-      this.#awaitingAnswer = true
-      this.#watchdog.reset()
-      ping()
-    })
-  }
-
-  start(): void {
-    this.answered()
-    this.#watchdog.reset()
-  }
-
-  answered(): void {
-    this.#awaitingAnswer = false
-  }
-
-  stop(): void {
-    this.#watchdog.stop()
+    runtime.nextTurn(() => this.#expired && this.#onSilence())
   }
 }

@@ -11,6 +11,7 @@ import {
   gate,
   pollToEnd,
   range,
+  recordingCheckpoint as memory,
   scratchFolder,
   SSE,
   turns,
@@ -19,11 +20,6 @@ import {
 } from '../support/helpers.js'
 import { startCode } from '../support/programs.js'
 import { feed, HTTP1, numbered } from '../support/servers.js'
-
-function memory(id = undefined) {
-  const saved = []
-  return { saved, load: async () => id, save: async (next) => void saved.push(next) }
-}
 
 describe('a checkpoint', () => {
   const serve = (text, end = false) =>

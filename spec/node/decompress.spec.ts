@@ -47,7 +47,7 @@ overEachTransport(
 
     it('takes an empty body, and passes an unknown coding through except to the event parser', async () => {
       expect((await (await serveEncoded('gzip', '')).conn.get('/')).text()).to.equal('')
-      const { conn } = await serveEncoded('zstd', 'opaque')
+      const { conn } = await serveEncoded('compress', 'opaque')
       expect((await conn.get('/')).text()).to.equal('opaque')
       await failure(conn.sse('/'), 'protocol')
     })

@@ -1,20 +1,22 @@
 import { expect } from 'chai'
 import fc from 'fast-check'
-import { SseReader } from '../../lib/stream/reader.js'
+import { parseEvent } from '../../lib/index.js'
+import { Reader } from '../../lib/stream/reader.js'
 
-function read(chunks, { maxEventSize = undefined, flush = false } = {}) {
+function read(chunks, { maxEventSize = undefined, flush = false, keepRaw = true } = {}) {
   const log = []
-  const reader = new SseReader(
+  const reader = new Reader(
     {
       onItem: (event, raw) => log.push({ ...event, raw }),
       onId: (id) => log.push({ movedTo: id }),
-      notify: (notice) => log.push(notice),
+      onText: (notice) => log.push(notice),
     },
+    keepRaw,
     maxEventSize,
   )
   try {
-    for (const chunk of chunks) reader.read([Buffer.from(chunk)])
-    reader.endBody(flush)
+    for (const chunk of chunks) reader.read([Buffer.from(chunk)], 'sse')
+    reader.endBody(true, flush)
   } catch (error) {
     log.push({ failed: error.code })
   }
@@ -80,7 +82,7 @@ describe('reading an event stream', () => {
     'CR, with nothing after it': ['data: a\r\r', [message('a', 'data: a')]],
     'characters of several bytes': ['data: é€😀\n\n', [message('é€😀', 'data: é€😀')]],
     'one byte-order mark': ['\uFEFFdata: a\n\n', [message('a', 'data: a')]],
-    'a second byte-order mark as text': ['\uFEFF\uFEFFdata: a\n\n', []],
+    'a second byte-order mark as text': ['\uFEFF\uFEFFdata: a\n\n', [{ type: 'ignored', raw: '\uFEFFdata: a' }]],
     'empty data': ['data\n\n', [message('', 'data')]],
     'ids that persist': [
       'id: 1\ndata: a\n\ndata: b\n\n',
@@ -89,6 +91,8 @@ describe('reading an event stream', () => {
     'an id without data': ['id: 1\n\ndata: b\n\n', [{ movedTo: '1' }, message('b', 'data: b', '1')]],
     comments: [': hi\ndata: a\n\n', [{ type: 'comment', text: 'hi' }, message('a', ': hi\ndata: a')]],
     'a comment that no blank line follows': [':ping\n', [{ type: 'comment', text: 'ping' }]],
+    'a block of unknown fields': ['error: no\n{"a":1}\n\n', [{ type: 'ignored', raw: 'error: no\n{"a":1}' }]],
+    'an unknown field beside data': ['x: 1\ndata: a\n\n', [message('a', 'x: 1\ndata: a')]],
     'an unfinished block': ['id: 9\ndata: a\n', [{ type: 'incomplete', raw: 'id: 9\ndata: a\n' }]],
   }
   for (const [name, [wire, expected]] of Object.entries(CASES)) {
@@ -104,6 +108,26 @@ describe('reading an event stream', () => {
         expect(read([wire]).events.map(({ event, data, id }) => ({ event, data, id }))).to.deep.equal(model(wire))
       }),
       { numRuns: 3000 },
+    )
+  })
+
+  it('agrees with it on reads of many blocks, of any size, in any text, with or without raw', () => {
+    const text = fc.tuple(fc.constantFrom('a', 'é', '東', '😀', [0xff], ' '), fc.oneof(fc.nat(30), fc.nat(1500)))
+    const line = fc.tuple(fc.constantFrom('data: ', 'data: ', 'data:', 'id: ', 'event: ', 'retry: 1'), text)
+    const blocks = fc.array(fc.array(line, { maxLength: 3 }), { maxLength: 40, size: 'max' })
+    fc.assert(
+      fc.property(blocks, fc.constantFrom('\n', '\r\n'), fc.array(fc.nat(), { maxLength: 4 }), (all, end, cuts) => {
+        const pieces = all.flatMap((lines) => [
+          ...lines.flatMap(([name, [unit, count]]) => [name, ...Array(count).fill(unit), end]),
+          end,
+        ])
+        const wire = Buffer.concat(pieces.map((piece) => Buffer.from(piece)))
+        for (const keepRaw of [true, false]) {
+          const { events } = read(splitAt(wire, cuts), { keepRaw })
+          expect(events.map(({ event, data, id }) => ({ event, data, id }))).to.deep.equal(model(wire))
+          if (keepRaw) for (const { raw, data } of events) expect(parseEvent(raw).data).to.equal(data)
+        }
+      }),
     )
   })
 

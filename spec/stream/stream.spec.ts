@@ -60,14 +60,17 @@ overEachTransport('a stream', (transport) => {
     ])
   })
 
-  it('hands its backlog to the first observer, and is cancelled when the last leaves', async () => {
+  it('hands its backlog to the observers of one tick, and is cancelled when the last leaves', async () => {
     const feeds = await openFeeds(numbered(1, 2))
     const stream = await feeds.conn.get('/', SSE)
     await until(() => stream.lastEventId === '2')
     const [first, second] = [watch(stream), watch(stream)]
+    await turns()
+    const late = watch(stream)
     feeds.responses[0].write(numbered(3, 3))
-    await until(() => second.items.length)
-    expect([dataOf(first.items), dataOf(second.items)]).to.deep.equal([range(1, 3), ['3']])
+    await until(() => late.items.length)
+    expect([first, second, late].map(({ items }) => dataOf(items))).to.deep.equal([range(1, 3), range(1, 3), ['3']])
+    late.subscription.unsubscribe()
     first.subscription.unsubscribe()
     expect(feeds.conn.info().streams).to.equal(1)
     second.subscription.unsubscribe()

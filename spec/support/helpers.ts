@@ -11,6 +11,21 @@ const { setTimeout: realTimeout, setImmediate: realImmediate } = globalThis
 export const SSE = { async: true, asyncMode: 'sse' }
 export const QUICKLY = { backoff: { initial: 1, max: 5 } }
 
+/** What RxJS has reported as unhandled. A test that expects any takes them out. */
+export const unhandled = []
+
+/** Keeps process warnings from being printed, and returns the way to list them. */
+export function warnings() {
+  const emitWarning = sinon.stub(process, 'emitWarning')
+  return () => emitWarning.args.map(([message]) => String(message))
+}
+
+/** A checkpoint that keeps every id that it was given. */
+export function recordingCheckpoint(id = undefined) {
+  const saved = []
+  return { saved, load: async () => saved.at(-1) ?? id, save: async (next) => void saved.push(next) }
+}
+
 /** Waits for a condition, even while the clock is fake. */
 export async function until(condition) {
   const deadline = performance.now() + Number(process.env.PATIENCE ?? 15_000)

@@ -5,7 +5,7 @@ import { basicAuthorization, hostAndPort, type Address } from '../../http/origin
 import type { Hop } from './proxy-route.js'
 
 /** Asks the HTTP proxy at the other end of `socket` to connect it to `target`. */
-export function tunnel(socket: Socket, { credentials }: Hop, target: Address): Promise<void> {
+export function tunnel(socket: Socket, { credentials }: Hop, target: Address): Promise<Socket> {
   const authority = hostAndPort(target)
   const headers = {
     Host: authority,
@@ -16,13 +16,15 @@ export function tunnel(socket: Socket, { credentials }: Hop, target: Address): P
     request({ method: 'CONNECT', path: authority, headers, createConnection: () => socket })
       .on('error', (error) => reject(new Error(error.message)))
       .on('connect', ({ statusCode = 0 }, _, earlyBytes) => {
-        if (statusCode >= 200 && statusCode < 300) {
-          socket.unshift(earlyBytes)
-          return resolve()
-        }
-        const hint = statusCode === 407 ? '; check the credentials in its URL' : ''
-        reject(new ShotgunError('connect_failed', `it refused with status ${statusCode}${hint}`, { statusCode }))
+        if (statusCode < 200 || statusCode >= 300) return reject(refusal(statusCode))
+        socket.unshift(earlyBytes)
+        resolve(socket)
       })
       .end()
   })
+}
+
+export function refusal(statusCode: number): ShotgunError {
+  const hint = statusCode === 407 ? '; check the credentials in its URL' : ''
+  return new ShotgunError('connect_failed', `it refused with status ${statusCode}${hint}`, { statusCode })
 }

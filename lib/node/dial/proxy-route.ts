@@ -6,16 +6,22 @@ import { credentialsOf, withoutBrackets, type Address, type Credentials, type Or
 export type ProxyOption = string | URL | readonly (string | URL)[]
 
 export interface Hop extends Address {
-  scheme: 'http' | 'https' | 'socks5'
+  speaks: 'http' | 'socks5'
+  /** Whether the way to it has TLS. */
+  secure: boolean
   credentials: Credentials | undefined
 }
 
-const SCHEMES: Record<string, [Hop['scheme'], defaultPort: number] | undefined> = {
-  'http:': ['http', 80],
-  'https:': ['https', 443],
-  'socks5:': ['socks5', 1080],
-  'socks5h:': ['socks5', 1080],
+const SCHEMES: Record<string, [Hop['speaks'], secure: boolean, defaultPort: number] | undefined> = {
+  'http:': ['http', false, 80],
+  'https:': ['http', true, 443],
+  'socks5:': ['socks5', false, 1080],
+  'socks5h:': ['socks5', false, 1080],
+  'socks5s:': ['socks5', true, 1080],
 }
+
+/** SOCKS5 gives each a length of one byte. */
+const MAX_SOCKS_CREDENTIAL = 255
 
 /** The proxies between here and `origin`, nearest first. */
 export function routeTo(origin: Origin, proxy: ProxyOption | undefined, env = process.env): Hop[] {
@@ -38,10 +44,14 @@ function parseChain(proxy: unknown): Hop[] {
 function parseHop(value: unknown, name: string): Hop {
   const url = typeof value === 'string' || value instanceof URL ? URL.parse(String(value)) : null
   const known = url && SCHEMES[url.protocol]
-  if (!url?.hostname || !known) throw invalid(`${name} must be an http:, https: or socks5: URL`)
-  const [scheme, defaultPort] = known
-  const port = Number(url.port || defaultPort)
-  return { scheme, host: withoutBrackets(url.hostname), port, credentials: credentialsOf(url) }
+  if (!url?.hostname || !known) throw invalid(`${name} must be an http:, https:, socks5: or socks5s: URL`)
+  const [speaks, secure, defaultPort] = known
+  const credentials = credentialsOf(url)
+  const texts = speaks === 'socks5' && credentials ? [credentials.username, credentials.password] : []
+  if (texts.some((text) => Buffer.byteLength(text) > MAX_SOCKS_CREDENTIAL)) {
+    throw invalid(`The user name and password of ${name} must each be at most ${MAX_SOCKS_CREDENTIAL} bytes`)
+  }
+  return { speaks, secure, host: withoutBrackets(url.hostname), port: Number(url.port || defaultPort), credentials }
 }
 
 /** One entry of NO_PROXY: `*`, a subnet, or a host and its subdomains with an optional port. */

@@ -1,34 +1,42 @@
 import type { Socket } from 'node:net'
-// undici's index takes twice as long to load, and replaces the dispatcher behind the application's own fetch().
-import Client from 'undici/lib/dispatcher/client.js'
+import { setImmediate } from 'node:timers'
 import { ShotgunError } from '../../errors.js'
-import { afterPoll, noop, soon } from '../../util/async.js'
-import { LONGEST_DELAY } from '../../util/timers.js'
-import { Http1Transfer, type Http1Carrier } from './transfer.js'
-import type { Flow, Link, LinkOwner, LinkSettings, WireReceiver, WireRequest } from '../link.js'
-import { customHead, tapReads } from './request-head.js'
+import type { Request } from '../../http/request.js'
+import type { Flow, SendOptions } from '../../http/transport.js'
+import { noop, soon } from '../../util/async.js'
+import type { Route } from '../dial/dial.js'
+import type { Hop } from '../dial/proxy-route.js'
+import { reasonOf } from '../dial/tls-options.js'
+import type { Link, LinkOwner, WireReceiver } from '../link.js'
+import { headRewriter } from './request-head.js'
+import { headersTooLarge, notHttp } from './response-head.js'
+import { tapReads, type ReadTap } from './socket-tap.js'
+import { Http1Transfer, type TransferOwner } from './transfer.js'
+import { createClient, dispatchOptions, reportLeft, type Client } from './undici-client.js'
 
 /** One socket, with an undici client that never gets another. */
-export class Http1Link implements Link, Http1Carrier {
+export class Http1Link implements Link, TransferOwner, ReadTap {
   readonly protocol = 'http/1.1'
   readonly capacity = 1
   readonly socket: Socket
-  readonly #settings: LinkSettings
+  readonly #route: Route
+  readonly #forwarder: Hop | undefined
   readonly #owner: LinkOwner
   #client: Client | undefined
   #transfer: Http1Transfer | undefined
   #justDialled = true
-  #reused = false
   #down = false
 
-  constructor(socket: Socket, settings: LinkSettings, owner: LinkOwner) {
+  /** With a `forwarder` the socket leads to that proxy, which is to forward each request. */
+  constructor(socket: Socket, route: Route, forwarder: Hop | undefined, owner: LinkOwner) {
     this.socket = socket
-    this.#settings = settings
+    this.#route = route
+    this.#forwarder = forwarder
     this.#owner = owner
     // These come before undici's listeners, which take a reset for the end of a close-delimited body.
     const onLost = (cause: unknown): void => this.#onLost(cause instanceof Error ? cause : undefined)
     socket.on('error', onLost).on('close', onLost)
-    tapReads(socket, (read) => this.#onRead(read))
+    tapReads(socket, this)
     socket.unref()
     setImmediate(() => (this.#justDialled = false))
   }
@@ -41,22 +49,23 @@ export class Http1Link implements Link, Http1Carrier {
     return !this.socket.destroyed
   }
 
-  send(request: WireRequest, receiver: WireReceiver): Flow {
-    const head = customHead(request, this.#settings.transformHeaderName)
-    const transfer = (this.#transfer = new Http1Transfer(this, request, head, receiver))
-    const headers: string[] = []
-    if (!head) for (const [name, value] of request.headers.values()) headers.push(name, value)
-    const body = Buffer.isBuffer(request.body) ? request.body : null
+  get paused(): boolean {
+    return this.#transfer?.paused === true
+  }
+
+  send(request: Request, options: SendOptions, receiver: WireReceiver): Flow {
+    const rewriteHead = headRewriter(request, this.#route.settings, this.#forwarder)
+    const transfer = (this.#transfer = new Http1Transfer(this, request, options, rewriteHead, receiver))
     this.socket.ref()
     this.#client ??= this.#createClient()
-    this.#client.dispatch({ method: request.method, path: head ? '/' : request.path, headers, body }, transfer)
+    this.#client.dispatch(dispatchOptions(request), transfer)
     return transfer
   }
 
   onReleased(reusable: boolean): void {
     this.#transfer = undefined
-    if (!reusable || !this.accepting) return this.destroy()
-    this.#reused = true
+    if (!reusable && !this.#down) reportLeft(this.#client!)
+    if (!reusable || !this.accepting || this.#route.settings.httpVersion === '1.0') return this.destroy()
     this.socket.unref()
     this.#owner.onChange(this)
   }
@@ -64,59 +73,47 @@ export class Http1Link implements Link, Http1Carrier {
   destroy(error?: ShotgunError): void {
     if (this.#down) return
     this.#down = true
-    const running = this.#transfer?.over === false ? this.#transfer : undefined
-    running?.onSocketLost(error ?? dropped(), this.#reused)
+    const transfer = this.#transfer
+    const killed = transfer?.over === false && transfer.ref !== undefined ? [transfer.ref] : []
+    transfer?.onSocketLost(error ?? dropped())
     this.socket.destroy()
     this.#client?.destroy(noop)
-    this.#owner.onDown(this, error, running?.ref === undefined ? [] : [running.ref])
+    this.#owner.onDown(this, error, killed)
   }
 
-  #onRead(read: Buffer): Buffer {
-    if (this.#transfer?.sent) return this.#transfer.onRead(read)
-    // A banner, or a parting 408.
-    soon(() => this.destroy(this.#transfer && notHttp()))
-    return read
+  onRead(read: Buffer): Buffer | undefined {
+    try {
+      if (this.#transfer?.sent) return this.#transfer.onRead(read)
+      // A banner, or a parting 408.
+      soon(() => this.destroy(this.#transfer && notHttp()))
+    } catch (error) {
+      soon(() => this.destroy(error as ShotgunError))
+    }
+    return undefined
   }
 
-  #onLost(cause: Error | undefined): void {
+  #onLost(error: Error | undefined): void {
     if (this.#transfer?.over !== false) return this.destroy()
-    const malformed = cause?.name === 'HTTPParserError' || cause?.message === 'bad upgrade'
-    if (cause?.name === 'HeadersOverflowError') this.destroy(headersTooLarge(cause))
-    // The parser also complains of a body that the server's FIN cut short.
-    else this.destroy(malformed && !this.socket.readableEnded ? notHttp(cause) : dropped(cause))
+    if (error?.name === 'HeadersOverflowError') return this.destroy(headersTooLarge())
+    if (error?.name !== 'HTTPParserError') return this.destroy(dropped(error))
+    // Without the parser's copy of the bytes, which may echo the request.
+    const cause = new Error(error.message)
+    // After a good head, corrupt framing is most often an error page from a server that has failed.
+    this.destroy(this.#transfer.inBody ? dropped(cause) : notHttp(cause))
   }
 
   #createClient(): Client {
-    // The origin is a placeholder: the socket is dialled and each request names its host.
-    return new Client('http://origin', {
-      // undici's timers are a second coarse, and would end a quiet stream. Ours do the job.
-      headersTimeout: 0,
-      bodyTimeout: 0,
-      // The pool retires idle sockets, unless the server's Keep-Alive header says to do so sooner.
-      keepAliveTimeout: LONGEST_DELAY,
-      keepAliveTimeoutThreshold: 1000,
-      // undici stalls if this calls back at once. It checks a socket that it has used for a FIN that is
-      // waiting to be read, but not one that has lain idle since it was dialled.
-      connect: (_, callback) => {
-        const when = this.#justDialled ? soon : afterPoll
-        when(() => (this.accepting ? callback(null, this.socket) : this.destroy()))
-      },
+    return createClient(this.#route.origin, (use) => {
+      const connect = (): void => (this.accepting ? use(null, this.socket) : this.destroy())
+      // undici checks a socket that it has used for a FIN that is waiting to be read, but not one that has lain
+      // idle since it was dialled. Two turns take in a poll, whichever phase the event loop is in.
+      if (this.#justDialled) soon(connect)
+      else setImmediate(() => setImmediate(connect))
     })
   }
 }
 
 function dropped(cause?: Error): ShotgunError {
-  const detail = cause ? ` (${cause.message})` : ''
+  const detail = cause ? ` (${reasonOf(cause)})` : ''
   return new ShotgunError('dropped', `The connection was lost before the response was complete${detail}`, { cause })
-}
-
-function notHttp(cause?: Error): ShotgunError {
-  const message = 'The server sent something that is not an HTTP/1.1 response; check the port, scheme and protocols'
-  // Without the parser's copy of the bytes, which may echo the request.
-  return new ShotgunError('protocol', message, { cause: cause && new Error(cause.message) })
-}
-
-function headersTooLarge(cause: Error): ShotgunError {
-  const message = "The response headers are too large; raise Node's --max-http-header-size to take them"
-  return new ShotgunError('too_large', message, { cause })
 }

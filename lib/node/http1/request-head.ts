@@ -1,65 +1,48 @@
-/** The parts of HTTP/1.1 that undici leaves out, supplied at the socket. */
-import type { Socket } from 'node:net'
-import type { LinkSettings, WireRequest } from '../link.js'
+// The request heads that undici cannot write.
+import { invalid } from '../../errors.js'
+import { basicAuthorization } from '../../http/origin.js'
+import { urlOf, type Request } from '../../http/request.js'
+import { KiB } from '../../util/bytes.js'
+import type { Hop } from '../dial/proxy-route.js'
+import type { Settings } from '../options.js'
 
-/** The head of a request that undici cannot write, or `undefined` where it can. */
-export function customHead(
-  { method, path, headers, body }: WireRequest,
-  spell: LinkSettings['transformHeaderName'],
-): string | undefined {
+/** An idle socket takes this much at once. */
+const SMALL_BODY = 16 * KiB
+const SET_BY_UNDICI = /^(host|connection|content-length)$/
+
+/** The body, if it is one that undici is to write together with the head. We write any other ourselves. */
+export function smallBody({ body }: Request): Buffer | undefined {
+  return Buffer.isBuffer(body) && body.length <= SMALL_BODY ? body : undefined
+}
+
+/** The way to make our head of undici's, or `undefined` where undici's will do. `forwarder` is a proxy with no tunnel. */
+export function headRewriter(
+  request: Request,
+  { httpVersion, transformHeaderName: spell }: Settings,
+  forwarder: Hop | undefined,
+): ((undiciHead: string) => string) | undefined {
+  const { method, path, headers, body } = request
   // undici holds back the head of a streamed body until the first chunk, which may depend on the response.
-  const streamed = body !== undefined && !Buffer.isBuffer(body)
-  if (!streamed && !spell && path !== '*' && !headers.has('expect')) return undefined
-
-  const lines = [...headers.values()]
-  if (streamed && !headers.has('content-length')) lines.push(['Transfer-Encoding', 'chunked'])
-  const fields = lines.map(([name, value]) => `${spell ? spell(name) : name}: ${value}\r\n`)
-  return `${method} ${path} HTTP/1.1\r\n${fields.join('')}\r\n`
-}
-
-/** Writes `head` in place of the next thing written, which is undici's own head. */
-export function replaceHead(socket: Socket, head: string): void {
-  socket.write = () => {
-    Reflect.deleteProperty(socket, 'write')
-    return socket.write(head, 'latin1')
-  }
-}
-
-/** Lets `edit` see, and replace, each read before it reaches the socket's buffer. */
-export function tapReads(socket: Socket, edit: (read: Buffer) => Buffer): void {
-  const push = socket.push.bind(socket)
-  socket.push = (read: Buffer | null) => push(read && edit(read))
-}
-
-/** An unassigned status that stands for 100, on which undici would close the socket. */
-export const MASKED_CONTINUE = 109
-
-const STATUS_END = 'HTTP/1.1 100'.length
-const LF = 0x0a
-const CR = 0x0d
-const ZERO = 0x30
-
-/** Follows the heads of a response, and turns each status 100 into `MASKED_CONTINUE`, in place. */
-export class ContinueMask {
-  #offset = 0
-  #status = 0
-  #lineIsEmpty = false
-
-  /** Returns where the body begins, once the final head has ended. */
-  apply(chunk: Buffer): number | undefined {
-    for (let index = 0; index < chunk.length; index++) {
-      const byte = chunk[index]!
-      if (++this.#offset <= STATUS_END) {
-        if (this.#offset > STATUS_END - 3) this.#status = this.#status * 10 + byte - ZERO
-        if (this.#offset === STATUS_END && this.#status === 100) chunk[index] = ZERO + (MASKED_CONTINUE % 10)
-      } else if (byte === LF && this.#lineIsEmpty) {
-        if (this.#status >= 200) return index + 1
-        this.#offset = this.#status = 0
-        this.#lineIsEmpty = false
-      } else if (byte !== CR) {
-        this.#lineIsEmpty = byte === LF
-      }
-    }
+  const uploads = body !== undefined && !smallBody(request)
+  if (!uploads && !spell && !forwarder && httpVersion === '1.1' && path !== '*' && !headers.has('expect'))
     return undefined
+
+  const fields = [...headers.values()]
+  if (uploads && !headers.has('content-length')) {
+    if (httpVersion === '1.0') throw invalid("with httpVersion '1.0' a streamed body needs a Content-Length header")
+    fields.push(['Transfer-Encoding', 'chunked'])
+  }
+  if (forwarder?.credentials) fields.push(['Proxy-Authorization', basicAuthorization(forwarder.credentials)])
+  const target = forwarder ? (path === '*' ? request.origin.href : urlOf(request)) : path
+  const lines = fields.map(([name, value]) => `${spell ? spell(name) : name}: ${value}`)
+
+  // Instrumentation of undici may have added a header, such as traceparent.
+  const wasAdded = (line: string): boolean => {
+    const name = line.split(':', 1)[0]!.toLowerCase()
+    return name !== '' && !headers.has(name) && !SET_BY_UNDICI.test(name)
+  }
+  return (undiciHead) => {
+    const added = undiciHead.split('\r\n').slice(1).filter(wasAdded)
+    return [`${method} ${target} HTTP/${httpVersion}`, ...lines, ...added, '\r\n'].join('\r\n')
   }
 }

@@ -1,16 +1,20 @@
-import type { IncomingHttpHeaders } from 'node:http'
+import { maxHeaderSize, type IncomingHttpHeaders } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Dispatcher } from 'undici'
 import { ShotgunError } from '../../errors.js'
+import type { RequestBody } from '../../http/body.js'
+import type { Request } from '../../http/request.js'
+import type { SendOptions } from '../../http/transport.js'
 import { soon } from '../../util/async.js'
+import type { WireReceiver } from '../link.js'
+import { Transfer } from '../transfer.js'
+import { drained, uploadOf, type UploadSink } from '../upload.js'
 import { ChunkJoiner } from './chunk-joiner.js'
-import { isSafe, type ResponseHeaders, type Upload, type WireReceiver, type WireRequest } from '../link.js'
-import { drained, Transfer } from '../transfer.js'
-import { ContinueMask, MASKED_CONTINUE, replaceHead } from './request-head.js'
+import { smallBody } from './request-head.js'
+import { HeadReader, joinRepeated } from './response-head.js'
+import { replaceHead, resumeReads } from './socket-tap.js'
 
-const SINGLE_VALUED = new Set(['content-type', 'location', 'retry-after'])
-
-export interface Http1Carrier {
+export interface TransferOwner {
   readonly socket: Socket
   /** `reusable` is false when part of the request or the response is still on the wire. */
   onReleased(reusable: boolean): void
@@ -18,84 +22,80 @@ export interface Http1Carrier {
 
 /** One request on an HTTP/1.1 socket, as undici's handler. */
 export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandler {
-  readonly ref: number | undefined
-  readonly #carrier: Http1Carrier
-  readonly #safe: boolean
-  #head: string | undefined
-  #upload: Upload | undefined
-  readonly #chunkedUpload: boolean
-  #controller: Dispatcher.DispatchController | undefined
-  #mask: ContinueMask | undefined = new ContinueMask()
+  paused = false
+  /** Whether undici has begun to write it. */
+  sent = false
+  readonly #owner: TransferOwner
   readonly #joiner: ChunkJoiner | undefined
-  #answered = false
+  /** What is still to be written, beside what undici writes. */
+  #unsent: { rewriteHead: ((head: string) => string) | undefined; body?: RequestBody; chunked: boolean } | undefined
+  /** Until the final head has been read. undici counts only names and values against the limit. */
+  #heads: HeadReader | undefined = new HeadReader(2 * maxHeaderSize, (status, headers) => this.head(status, headers))
+  #namedLength: string | undefined
   #complete = false
-  #paused = false
-  #bytesLeft = Infinity
 
-  constructor(carrier: Http1Carrier, request: WireRequest, head: string | undefined, receiver: WireReceiver) {
-    super(receiver)
-    this.ref = request.ref
-    this.#carrier = carrier
-    this.#safe = isSafe(request.method)
-    this.#head = head
-    this.#joiner = request.joinChunks ? new ChunkJoiner() : undefined
-    this.#upload = Buffer.isBuffer(request.body) ? undefined : request.body
-    this.#chunkedUpload = !request.headers.has('content-length')
+  constructor(
+    owner: TransferOwner,
+    request: Request,
+    { ref, forEvents }: SendOptions,
+    rewriteHead: ((head: string) => string) | undefined,
+    receiver: WireReceiver,
+  ) {
+    super(ref, receiver)
+    this.#owner = owner
+    this.#joiner = forEvents ? new ChunkJoiner() : undefined
+    const body = smallBody(request) ? undefined : request.body
+    this.#unsent = { rewriteHead, body, chunked: !request.headers.has('content-length') }
   }
 
-  get sent(): boolean {
-    return this.#controller !== undefined
+  /** Whether the final head has been accepted. */
+  get inBody(): boolean {
+    return this.statusCode >= 200
   }
 
   pause(): void {
-    this.#paused = true
+    this.paused = !this.over
   }
 
   resume(): void {
-    this.#paused = false
-    // Deferred, in case the caller is inside the parser of some other undici client.
-    soon(() => {
-      if (!this.#paused && !this.over) this.#controller?.resume()
-    })
+    if (!this.paused) return
+    this.paused = false
+    resumeReads(this.#owner.socket)
   }
 
-  /** Sees each read before undici does. */
-  onRead(read: Buffer): Buffer {
-    this.#answered = true
-    const bodyStart = this.#mask ? this.#mask.apply(read) : 0
-    if (bodyStart === undefined) return read
-    this.#mask = undefined
-    return this.#joiner ? this.#joiner.join(read, bodyStart) : read
+  /** Sees each read before undici does. Throws a `ShotgunError` at a head that cannot be mended. */
+  onRead(read: Buffer): Buffer | undefined {
+    if (!this.#heads) return this.#joiner?.join(read, 0) ?? read
+    const head = this.#heads.read(read)
+    if (!head) return undefined
+    this.#heads = undefined
+    this.#namedLength = head.namedLength
+    return this.#joiner?.join(head.bytes, head.bodyStart) ?? head.bytes
   }
 
-  /** A server may close a socket that was kept alive just as a request is written to it. */
-  onSocketLost(error: ShotgunError, socketWasReused: boolean): void {
-    this.fail(error, !this.sent || (socketWasReused && this.#safe && !this.#answered))
+  onSocketLost(error: ShotgunError): void {
+    this.fail(error, !this.sent ? 'unprocessed' : this.#heads?.begun === false ? 'link-lost' : undefined)
   }
 
-  onRequestStart(controller: Dispatcher.DispatchController): void {
-    this.#controller = controller
-    if (this.#head) replaceHead(this.#carrier.socket, this.#head)
-    this.#head = undefined
-    const upload = this.#upload
-    if (upload) soon(() => void this.#send(upload))
+  onRequestStart(): void {
+    const { rewriteHead, body, chunked } = this.#unsent!
+    const { socket } = this.#owner
+    this.sent = true
+    this.#unsent = undefined
+    if (rewriteHead) replaceHead(socket, rewriteHead)
+    if (body) soon(() => void this.send(uploadOf(body), sinkOf(socket, chunked)))
   }
 
   onResponseStart(controller: Dispatcher.DispatchController, statusCode: number, headers: IncomingHttpHeaders): void {
     // They would pin the first read for as long as the response lasts.
     controller.rawHeaders = null
-    this.#bytesLeft = Number(headers['content-length'] ?? Infinity)
-    if (this.#joiner && statusCode >= 200) this.#joiner.enabled = headers['transfer-encoding'] === 'chunked'
-    this.head(statusCode === MASKED_CONTINUE ? 100 : statusCode, joinRepeated(headers))
+    if (this.#namedLength) headers['content-length'] = this.#namedLength
+    if (this.#joiner) this.#joiner.enabled = headers['transfer-encoding'] === 'chunked'
+    this.head(statusCode, joinRepeated(headers))
   }
 
-  onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
-    this.#bytesLeft -= chunk.length
-    // Resuming with nothing to parse makes undici report an empty chunk.
-    if (chunk.length === 0) return
-    this.data(chunk)
-    // Paused on the last byte, undici would take the FIN that follows for a cut.
-    if (this.#paused && this.#bytesLeft > 0) controller.pause()
+  onResponseData(_: unknown, chunk: Buffer): void {
+    if (chunk.length > 0) this.data(chunk)
   }
 
   onResponseEnd(_: unknown, trailers: IncomingHttpHeaders): void {
@@ -110,35 +110,21 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
   }
 
   protected release(): void {
-    this.#carrier.onReleased(this.#complete && !this.#upload)
-  }
-
-  async #send(upload: Upload): Promise<void> {
-    const { socket } = this.#carrier
-    try {
-      await upload.pump(this, (chunk) => {
-        socket.cork()
-        if (this.#chunkedUpload) socket.write(`${chunk.length.toString(16)}\r\n`)
-        socket.write(chunk)
-        if (this.#chunkedUpload) socket.write('\r\n')
-        socket.uncork()
-        return socket.writableNeedDrain ? drained(socket) : undefined
-      })
-      if (this.over) return
-      if (this.#chunkedUpload) socket.write('0\r\n\r\n')
-      this.#upload = undefined
-    } catch (error) {
-      this.fail(error as ShotgunError)
-    }
+    this.resume()
+    this.#owner.onReleased(this.#complete && !this.upload && this.#owner.socket.writableLength === 0)
   }
 }
 
-/** Gives undici's headers the shape that node:http and node:http2 give theirs. */
-function joinRepeated(headers: Record<string, string | string[] | undefined>): ResponseHeaders {
-  for (const name in headers) {
-    const value = headers[name]!
-    if (name === 'set-cookie') headers[name] = [value].flat()
-    else if (typeof value !== 'string') headers[name] = SINGLE_VALUED.has(name) ? value[0] : value.join(', ')
+function sinkOf(socket: Socket, chunked: boolean): UploadSink {
+  return {
+    write(chunk) {
+      socket.cork()
+      if (chunked) socket.write(`${chunk.length.toString(16)}\r\n`)
+      socket.write(chunk)
+      if (chunked) socket.write('\r\n')
+      socket.uncork()
+      return socket.writableNeedDrain ? drained(socket) : undefined
+    },
+    end: () => new Promise((resolve) => socket.write(chunked ? '0\r\n\r\n' : '', () => resolve())),
   }
-  return headers
 }

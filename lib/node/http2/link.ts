@@ -1,109 +1,94 @@
-import { connect, constants } from 'node:http2'
-import type {
-  ClientHttp2Session,
-  ClientHttp2Stream,
-  IncomingHttpHeaders,
-  OutgoingHttpHeaders,
-  Settings,
-} from 'node:http2'
+import { constants } from 'node:http2'
+import type { ClientHttp2Stream, IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http2'
 import type { Socket } from 'node:net'
-import { setImmediate } from 'node:timers'
 import { ShotgunError } from '../../errors.js'
-import { noop } from '../../util/async.js'
-import { KiB, MiB } from '../../util/bytes.js'
-import { Line } from '../../util/linked-list.js'
-import { Heartbeat } from '../../util/timers.js'
-import { Http2Transfer } from './transfer.js'
-import type { Flow, Link, LinkOwner, LinkSettings, WireReceiver, WireRequest } from '../link.js'
 import type { Origin } from '../../http/origin.js'
+import type { Request } from '../../http/request.js'
+import type { Flow, SendOptions } from '../../http/transport.js'
+import { noop } from '../../util/async.js'
+import { reasonOf } from '../dial/tls-options.js'
+import { Heartbeat } from '../heartbeat.js'
+import type { Link, LinkOwner, WireReceiver } from '../link.js'
+import type { Settings } from '../options.js'
+import { startSession, type Session } from './session.js'
+import { Http2Transfer, type TransferOwner } from './transfer.js'
 
-/** The most that a paused stream holds unread. */
-const STREAM_WINDOW = 256 * KiB
-/** Node credits this window as bytes arrive, so paused streams cannot use it up. */
-const SESSION_WINDOW = 16 * MiB
-/** In MB. Node counts request bodies against it, and past its default of 10 refuses responses. */
-const SESSION_MEMORY = 4096
-const MAX_CONCURRENT_PUSHES = 100
 const LAST_STREAM_ID = 2 ** 31 - 1
-
 const HTTP1_ONLY = new Set(['host', 'connection', 'proxy-connection', 'http2-settings'])
+const { NGHTTP2_CANCEL, NGHTTP2_HTTP_1_1_REQUIRED, NGHTTP2_REFUSED_STREAM } = constants
 
 /** One HTTP/2 session. */
-export class Http2Link implements Link {
+export class Http2Link implements Link, TransferOwner {
   readonly protocol = 'h2'
   capacity = 0
-  readonly #session: ClientHttp2Session
+  readonly #http2: Session
   readonly #socket: Socket
   readonly #origin: Origin
   readonly #owner: LinkOwner
   readonly #heartbeat: Heartbeat
-  readonly #transfers = new Line<Http2Transfer>()
-  #lastAccepted = Infinity
+  readonly #transfers = new Set<Http2Transfer>()
+  #goaway: { code: number; lastStreamId: number } | undefined
   #nextStreamId = 1
   #cause: NodeJS.ErrnoException | undefined
+  #retired = false
   #down = false
 
   /** Resolves on the server's settings, so that its stream limit is known before the first request. */
-  static open(socket: Socket, origin: Origin, settings: LinkSettings, owner: LinkOwner): Promise<Http2Link> {
+  static open(socket: Socket, origin: Origin, settings: Settings, owner: LinkOwner): Promise<Http2Link> {
     const link = new Http2Link(socket, origin, settings, owner)
+    const { session, wire } = link.#http2
     return new Promise((resolve, reject) => {
       const onLost = (): void => reject(link.#handshakeError())
-      link.#session.once('remoteSettings', () => resolve(link)).once('close', onLost)
-      socket.once('close', onLost)
+      session.once('remoteSettings', () => resolve(link)).once('close', onLost)
+      wire.once('close', onLost)
     })
   }
 
-  private constructor(socket: Socket, origin: Origin, { keepalive, push }: LinkSettings, owner: LinkOwner) {
+  private constructor(socket: Socket, origin: Origin, { keepalive, push }: Settings, owner: LinkOwner) {
     this.#socket = socket
     this.#origin = origin
     this.#owner = owner
-    const session = (this.#session = connect(origin.href, {
-      createConnection: () => socket,
-      maxSessionMemory: SESSION_MEMORY,
-      settings: { enablePush: push, initialWindowSize: STREAM_WINDOW, maxConcurrentStreams: MAX_CONCURRENT_PUSHES },
-    }))
+    const { session, wire } = (this.#http2 = startSession(socket, origin.href, push))
     this.#heartbeat = new Heartbeat(
       keepalive,
       () => this.#ping(),
       () => this.destroy(new ShotgunError('dropped', `A ping had no answer within ${keepalive} ms (keepalive)`)),
     )
     session.once('remoteSettings', () => {
-      session.setLocalWindowSize(SESSION_WINDOW)
-      this.#heartbeat.start()
-      session.unref()
+      if (!this.#down) this.#heartbeat.start()
+      socket.unref()
     })
-    session.on('remoteSettings', ({ maxConcurrentStreams = Infinity }: Settings) => {
+    session.on('remoteSettings', ({ maxConcurrentStreams = Infinity }) => {
       this.capacity = maxConcurrentStreams
       owner.onChange(this)
     })
-    session.on('goaway', (_: number, lastStreamId: number) => {
-      this.#lastAccepted = lastStreamId
+    session.on('goaway', (code: number, lastStreamId: number) => {
+      this.#goaway = { code, lastStreamId }
+      if (code === NGHTTP2_HTTP_1_1_REQUIRED) owner.onHttp1Required()
       owner.onChange(this)
     })
     session.on('stream', (stream: ClientHttp2Stream, headers: IncomingHttpHeaders) => this.#onPush(stream, headers))
-    session.on('error', (cause: Error) => (this.#cause ??= cause)).on('close', () => this.#onLost())
-    socket.on('error', (cause) => (this.#cause ??= cause)).on('close', () => this.#onLost())
+    for (const emitter of [session, socket]) emitter.on('error', (cause: Error) => (this.#cause ??= cause))
+    for (const emitter of [session, wire]) emitter.on('close', () => this.#onLost())
   }
 
   get load(): number {
-    return this.#transfers.length
+    return this.#transfers.size
   }
 
   get accepting(): boolean {
-    const { closed, destroyed } = this.#session
-    return (
-      !this.#down && !closed && !destroyed && this.#lastAccepted === Infinity && this.#nextStreamId <= LAST_STREAM_ID
-    )
+    const { closed, destroyed } = this.#http2.session
+    const ending = this.#down || this.#retired || closed || destroyed || this.#goaway || this.#socket.destroyed
+    return !ending && this.#nextStreamId <= LAST_STREAM_ID
   }
 
-  send(request: WireRequest, receiver: WireReceiver): Flow {
+  send(request: Request, { ref }: SendOptions, receiver: WireReceiver): Flow {
     const { body } = request
-    const controller = body && !Buffer.isBuffer(body) ? new AbortController() : undefined
-    const stream = this.#session.request(this.#headersOf(request), { endStream: !body, signal: controller?.signal })
+    const resetter = body && new AbortController()
+    const stream = this.#http2.session.request(this.#headersOf(request), { endStream: !body, signal: resetter?.signal })
     this.#nextStreamId += 2
-    const transfer = this.#track(stream, new Http2Transfer(stream, request.ref, receiver))
-    if (Buffer.isBuffer(body)) stream.end(body)
-    else if (body && controller) void transfer.send(body, controller)
+    const transfer = this.#track(stream, ref, receiver)
+    if (body && resetter) transfer.sendBody(body, resetter)
     return transfer
   }
 
@@ -111,32 +96,51 @@ export class Http2Link implements Link {
     if (this.#down) return
     this.#down = true
     this.#heartbeat.stop()
-    const running = this.#transfers.values().filter((transfer) => !transfer.over)
-    for (const transfer of running) transfer.onClosed(error ?? this.#lostError(), this.#lastAccepted)
-    // The caller may be inside a callback of nghttp2, which would go on to use the streams that this frees.
-    setImmediate(() => {
-      this.#session.destroy()
-      // Node would wait for a peer that may be gone.
-      this.#socket.destroy()
-    })
-    const killed = running.filter((transfer) => transfer.killed).flatMap(({ ref }) => ref ?? [])
-    this.#owner.onDown(this, error, killed)
+    const transfers = [...this.#transfers]
+    const killed = transfers.filter((transfer) => !transfer.over && !this.#isUnprocessed(transfer))
+    for (const transfer of transfers) {
+      transfer.lose(error ?? this.#lostError(), this.#isUnprocessed(transfer) ? 'unprocessed' : 'link-lost')
+    }
+    this.#http2.destroy()
+    this.#owner.onDown(
+      this,
+      error,
+      killed.flatMap(({ ref }) => ref ?? []),
+    )
   }
 
-  #track(stream: ClientHttp2Stream, transfer: Http2Transfer): Http2Transfer {
-    const place = this.#transfers.join(transfer, false)
-    if (this.load === 1) this.#session.ref()
-    stream.on('close', () => {
-      if (this.#session.destroyed) return this.#onLost()
-      transfer.onClosed(undefined, this.#lastAccepted)
-      this.#transfers.leave(place)
-      if (this.load === 0) this.#session.unref()
-      this.#owner.onChange(this)
-    })
+  onStreamClosed(transfer: Http2Transfer): void {
+    if (this.#http2.session.destroyed) return this.#onLost()
+    if (!this.#transfers.has(transfer)) return
+    const { rstCode } = transfer.stream
+    if (rstCode === NGHTTP2_HTTP_1_1_REQUIRED) {
+      this.#retired = true
+      return transfer.lose(this.#http1Required(), this.#owner.onHttp1Required() ? 'unprocessed' : undefined)
+    }
+    const message = `The server reset the stream before the response was complete (HTTP/2 code ${rstCode})`
+    // After a GOAWAY the code may be the session's, so only the stream's id tells.
+    const refused = this.#goaway ? this.#isUnprocessed(transfer) : rstCode === NGHTTP2_REFUSED_STREAM
+    transfer.lose(new ShotgunError('dropped', message, { cause: transfer.cause }), refused ? 'unprocessed' : undefined)
+  }
+
+  onReleased(transfer: Http2Transfer): void {
+    this.#transfers.delete(transfer)
+    if (this.#down) return
+    if (this.load === 0) this.#socket.unref()
+    this.#owner.onChange(this)
+  }
+
+  #isUnprocessed({ stream }: Http2Transfer): boolean {
+    return (stream.id ?? Infinity) > (this.#goaway?.lastStreamId ?? LAST_STREAM_ID)
+  }
+
+  #track(stream: ClientHttp2Stream, ref: number | undefined, receiver: WireReceiver): Http2Transfer {
+    const transfer = new Http2Transfer(this, stream, ref, receiver)
+    if (this.#transfers.add(transfer).size === 1) this.#socket.ref()
     return transfer
   }
 
-  #headersOf({ method, path, headers }: WireRequest): OutgoingHttpHeaders {
+  #headersOf({ method, path, headers }: Request): OutgoingHttpHeaders {
     const fields: OutgoingHttpHeaders = {
       ':method': method,
       ':scheme': this.#origin.scheme,
@@ -151,33 +155,39 @@ export class Http2Link implements Link {
 
   #onPush(stream: ClientHttp2Stream, headers: IncomingHttpHeaders): void {
     stream.on('error', noop)
-    if (this.#down || headers[':authority'] !== this.#origin.authority) return stream.close(constants.NGHTTP2_CANCEL)
+    if (this.#down || headers[':authority'] !== this.#origin.authority) return stream.close(NGHTTP2_CANCEL)
     this.#owner.onPush({
       method: String(headers[':method']),
       path: String(headers[':path']),
-      receive: (receiver) => this.#track(stream, Http2Transfer.pushed(stream, receiver)),
+      receive: (receiver) => this.#track(stream, undefined, receiver),
     })
   }
 
   #ping(): void {
+    const { session } = this.#http2
     const onAnswer = (error: Error | null): void => {
       if (!error) this.#heartbeat.answered()
     }
-    if (this.#session.destroyed) this.#onLost()
+    if (session.destroyed) this.#onLost()
     // Node sends no pings after a GOAWAY, but settings are acknowledged just the same.
-    else if (this.#session.closed) this.#session.settings({}, onAnswer)
-    else this.#session.ping(onAnswer)
+    else if (session.closed) session.settings({}, onAnswer)
+    else session.ping(onAnswer)
   }
 
   #onLost(): void {
     if (this.#down) return
-    const busy = this.#transfers.values().some((transfer) => !transfer.over)
+    const busy = [...this.#transfers].some((transfer) => !transfer.over)
     this.destroy(busy || this.#cause ? this.#lostError() : undefined)
   }
 
   #lostError(): ShotgunError {
-    const detail = this.#cause ? ` (${this.#cause.message})` : ''
+    if (this.#goaway?.code === NGHTTP2_HTTP_1_1_REQUIRED && !this.#owner.onHttp1Required()) return this.#http1Required()
+    const detail = this.#cause ? ` (${reasonOf(this.#cause)})` : ''
     return new ShotgunError('dropped', `The HTTP/2 session was lost${detail}`, { cause: this.#cause })
+  }
+
+  #http1Required(): ShotgunError {
+    return new ShotgunError('protocol', `${this.#origin.href} requires HTTP/1.1; set protocols to ['http/1.1']`)
   }
 
   #handshakeError(): Error {

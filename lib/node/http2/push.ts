@@ -3,12 +3,9 @@ import type { Push } from '../link.js'
 import { ignorable } from '../../util/async.js'
 import { MiB } from '../../util/bytes.js'
 import { startTimer, type Timer } from '../../util/timers.js'
-import { ResponseReader, type Response } from '../../http/response.js'
+import { ResponseReader, type PushedResponse, type Response } from '../../http/response.js'
 
 const MAX_PUSH_SIZE = 16 * MiB
-
-/** `path` is what was promised, with its query string. */
-export type PushedResponse = Response & { readonly path: string }
 
 /** Reads a pushed response whether or not anyone wants it, so that none is left holding the session. */
 export function readPush(push: Push, timeout: number): Promise<PushedResponse> {

@@ -1,34 +1,47 @@
 import { constants, type ClientHttp2Stream, type IncomingHttpHeaders } from 'node:http2'
+import { setImmediate } from 'node:timers'
+import type { ResponseHeaders } from '#platform-types'
 import { ShotgunError } from '../../errors.js'
-import type { ResponseHeaders, Upload } from '../link.js'
-import { drained, Transfer, type TransferReceiver } from '../transfer.js'
+import type { RequestBody } from '../../http/body.js'
+import { headersTooLarge } from '../http1/response-head.js'
+import type { Loss, WireReceiver } from '../link.js'
+import { Transfer } from '../transfer.js'
+import { drained, uploadOf } from '../upload.js'
+import { MAX_HEADER_SIZE } from './session.js'
+
+export interface TransferOwner {
+  /** The stream has closed, by a reset or with its session, or is about to. */
+  onStreamClosed(transfer: Http2Transfer): void
+  onReleased(transfer: Http2Transfer): void
+}
 
 /** One stream of an HTTP/2 session. */
 export class Http2Transfer extends Transfer {
-  readonly ref: number | undefined
-  /** Whether the stream closed under a request that the server may have begun on. */
-  killed = false
-  readonly #stream: ClientHttp2Stream
+  readonly stream: ClientHttp2Stream
+  /** What Node said when the stream failed. */
+  cause: Error | undefined
+  readonly #owner: TransferOwner
   #trailers: ResponseHeaders | undefined
-  #answered = false
   #complete = false
-  #cause: Error | undefined
-  #uploading: AbortController | undefined
+  #resetter: AbortController | undefined
 
-  constructor(stream: ClientHttp2Stream, ref: number | undefined, receiver: TransferReceiver) {
-    super(receiver)
-    this.ref = ref
-    this.#stream = stream
-    const onHead = (headers: IncomingHttpHeaders): void => {
-      const statusCode = Number(headers[':status'])
-      this.#answered = statusCode >= 200
-      this.head(statusCode, plainHeaders(headers))
-    }
-    stream.on('headers', onHead).on('response', onHead)
+  constructor(owner: TransferOwner, stream: ClientHttp2Stream, ref: number | undefined, receiver: WireReceiver) {
+    super(ref, receiver)
+    this.#owner = owner
+    this.stream = stream
+    const onHead = (headers: IncomingHttpHeaders): void => this.#onHead(headers)
+    const onClosed = (): void => owner.onStreamClosed(this)
+    // 'push' is the response of a pushed stream.
+    stream.on('headers', onHead).on('response', onHead).on('push', onHead)
     stream.on('trailers', (trailers: IncomingHttpHeaders) => (this.#trailers = plainHeaders(trailers)))
     stream.on('data', (chunk: Buffer) => this.data(chunk))
-    stream.on('error', (cause: Error) => (this.#cause = cause))
+    stream.on('error', (cause: Error) => (this.cause = cause))
+    stream.on('frameError', () =>
+      this.fail(new ShotgunError('too_large', 'The request headers are too large for HTTP/2')),
+    )
     stream.on('end', () => this.#endIfComplete())
+    // No 'close' comes while a write is pending or data is unread, so the other signs of a reset count too.
+    stream.on('close', onClosed).on('aborted', () => setImmediate(onClosed))
 
     // Node emits 'end' after a reset too, and a reset may carry NO_ERROR. The one sure sign
     // of the server's END_STREAM is that the data ends while the stream is still open.
@@ -37,62 +50,56 @@ export class Http2Transfer extends Transfer {
       if (chunk === null && !stream.closed) {
         this.#complete = true
         stream.resume()
-      }
+      } else if (chunk === null && (!this.#complete || this.upload)) setImmediate(onClosed)
       return push(chunk)
     }
   }
 
-  /** For a pushed stream, whose response has an event of its own. */
-  static pushed(stream: ClientHttp2Stream, receiver: TransferReceiver): Http2Transfer {
-    stream.on('push', (headers) => stream.emit('response', headers))
-    return new Http2Transfer(stream, undefined, receiver)
-  }
-
   pause(): void {
-    if (!this.#complete) this.#stream.pause()
+    if (!this.#complete) this.stream.pause()
   }
 
   resume(): void {
-    this.#stream.resume()
+    this.stream.resume()
   }
 
-  /** `controller` must be the one whose signal the stream was opened with. */
-  async send(upload: Upload, controller: AbortController): Promise<void> {
-    const stream = this.#stream
-    this.#uploading = controller
-    try {
-      await upload.pump(this, (chunk) => (stream.writable && stream.write(chunk) ? undefined : drained(stream)))
-      if (this.over) return
-      this.#uploading = undefined
-      stream.end()
-    } catch (error) {
-      this.fail(error as ShotgunError)
-    }
+  /** `resetter` must be the controller whose signal the stream was opened with. */
+  sendBody(body: RequestBody, resetter: AbortController): void {
+    const { stream } = this
+    this.#resetter = resetter
+    void this.send(uploadOf(body), {
+      write: (chunk) => (stream.writable && stream.write(chunk) ? undefined : drained(stream)),
+      end: () => new Promise((resolve) => stream.end(resolve)),
+    })
   }
 
-  /** Delivers what had arrived, then the outcome. `lastAccepted` is the stream id in the server's GOAWAY. */
-  onClosed(sessionError: ShotgunError | undefined, lastAccepted: number): void {
-    if (this.over) return
-    const stream = this.#stream.removeAllListeners('data')
-    for (let chunk: unknown; (chunk = stream.read()) !== null;) this.data(chunk as Buffer)
+  /** Delivers what had arrived, and then the error, unless the response was complete. */
+  lose(error: ShotgunError, loss: Loss | undefined): void {
+    const stream = this.stream.removeAllListeners('data')
+    for (let chunk: unknown; !this.over && (chunk = stream.read()) !== null;) this.data(chunk as Buffer)
     this.#endIfComplete()
-    if (this.over) return
-
-    const refused = stream.rstCode === constants.NGHTTP2_REFUSED_STREAM || (stream.id ?? Infinity) > lastAccepted
-    const message = `The server reset the stream before the response was complete (HTTP/2 code ${stream.rstCode})`
-    this.killed = this.#answered || !refused
-    this.fail(sessionError ?? new ShotgunError('dropped', message, { cause: this.#cause }), !this.killed)
+    this.fail(error, this.statusCode === 0 ? loss : undefined)
   }
 
   protected release(): void {
+    const { stream } = this
     // close() would first end the request body, and the server would take a cut upload for a whole one.
-    if (this.#uploading) this.#uploading.abort()
-    else if (!this.#complete || !this.#stream.writableFinished) this.#stream.close(constants.NGHTTP2_CANCEL)
-    this.#stream.resume()
+    if (this.upload) this.#resetter?.abort()
+    else if (!this.#complete) stream.close(constants.NGHTTP2_CANCEL)
+    stream.resume()
+    this.#owner.onReleased(this)
+  }
+
+  #onHead(fields: IncomingHttpHeaders): void {
+    const headers = plainHeaders(fields)
+    let size = 0
+    for (const name in headers) size += name.length + String(headers[name]).length
+    if (size > MAX_HEADER_SIZE) this.fail(headersTooLarge())
+    else this.head(Number(fields[':status']), headers)
   }
 
   #endIfComplete(): void {
-    if (this.#complete && this.#answered) this.end(this.#trailers ?? {})
+    if (this.#complete && this.statusCode >= 200) this.end(this.#trailers ?? {})
   }
 }
 

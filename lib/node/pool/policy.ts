@@ -1,4 +1,4 @@
-import type { Protocol } from '../link.js'
+import type { Protocol } from '../../http/transport.js'
 import { aDelay, countFrom, type Checks } from '../../util/checks.js'
 
 export interface PoolOptions {

@@ -1,13 +1,14 @@
 import { closedError, ShotgunError } from '../../errors.js'
-import type { Link, LinkOwner, Protocol, Push } from '../link.js'
-import { Line, type Place } from '../../util/linked-list.js'
+import type { Protocol } from '../../http/transport.js'
+import { LinkedList, type ListNode } from '../../util/linked-list.js'
+import type { Link, LinkOwner, Push } from '../link.js'
 import { startTimer, type Timer } from '../../util/timers.js'
 import { dialsWanted, type PoolLimits } from './policy.js'
 
 export interface Borrower {
-  /** Must send its request before it returns. */
-  onLink(link: Link): void
-  onError(error: ShotgunError): void
+  /** Must send its request before it returns. A link `isNew` if it has only just been dialled. */
+  onLink(link: Link, isNew: boolean): void
+  onNoLink(error: ShotgunError): void
 }
 
 export interface PoolHost {
@@ -16,6 +17,8 @@ export interface PoolHost {
   onUp(protocol: Protocol): void
   onDown(error: ShotgunError | undefined, killed: number[]): void
   onPush(push: Push): void
+  /** Returns whether its links may speak HTTP/1.1, as from now on they will. */
+  fallBackToHttp1(): boolean
   /** A dial that is waiting to be repeated is no longer wanted. */
   onNoneWaiting(): void
   /** No connection, dial or waiter is left. */
@@ -27,11 +30,13 @@ interface Waiter {
   timer: Timer
 }
 
-export type Wait = Place<Waiter>
+export type Wait = ListNode<Waiter>
 
 interface Member {
   readonly link: Link
   served: number
+  /** Whether it is being offered for the first time. */
+  isNew: boolean
   /** Whether it is among those with room. */
   listed: boolean
   idleTimer: Timer
@@ -46,8 +51,8 @@ export class Pool implements LinkOwner {
   /** The latest to be freed is last and is taken first, which lets the others idle out. */
   readonly #withRoom: Member[] = []
   /** HTTP/2 connections that only finish their streams. A feed may take months, so they give up their place. */
-  readonly #draining = new Set<Link>()
-  readonly #line = new Line<Waiter>()
+  #draining: Set<Link> | undefined
+  readonly #waiters = new LinkedList<Waiter>()
   #dialling = 0
   #fastestDial = Infinity
   #closed = false
@@ -62,7 +67,7 @@ export class Pool implements LinkOwner {
   }
 
   get waiting(): number {
-    return this.#line.length
+    return this.#waiters.length
   }
 
   /** Dials the minimum. Only the first dial has to succeed. */
@@ -72,12 +77,12 @@ export class Pool implements LinkOwner {
     await Promise.allSettled(others)
   }
 
-  /** Lends a connection now, or returns the borrower's place in the line. */
+  /** Lends a connection now, or returns the borrower's place in the queue. */
   acquire(borrower: Borrower, poolTimeout: number, atFront: boolean): Wait | undefined {
-    if (this.#closed) return void borrower.onError(closedError())
-    const member = this.#line.length === 0 ? this.#leastLoaded() : undefined
+    if (this.#closed) return void borrower.onNoLink(closedError())
+    const member = this.#waiters.length === 0 ? this.#leastLoaded() : undefined
     if (member) return void this.#grow(this.#lend(member, borrower))
-    const wait = this.#line.join({ borrower, timer: undefined }, atFront)
+    const wait = this.#waiters.add({ borrower, timer: undefined }, atFront)
     this.#limitWait(wait, poolTimeout)
     this.#grow()
     return wait
@@ -85,8 +90,8 @@ export class Pool implements LinkOwner {
 
   leave(wait: Wait): void {
     clearTimeout(wait.value.timer)
-    this.#line.leave(wait)
-    if (this.#line.length === 0) this.#host.onNoneWaiting()
+    this.#waiters.remove(wait)
+    if (this.#waiters.length === 0) this.#host.onNoneWaiting()
   }
 
   stopLending(): void {
@@ -95,7 +100,7 @@ export class Pool implements LinkOwner {
 
   close(): void {
     this.stopLending()
-    while (this.#line.first) this.#refuse(this.#line.first, closedError())
+    while (this.#waiters.first) this.#refuse(this.#waiters.first, closedError())
     for (const link of this.#members.keys()) link.destroy()
   }
 
@@ -110,7 +115,7 @@ export class Pool implements LinkOwner {
     clearTimeout(member.idleTimer)
     this.#list(member, false)
     this.#members.delete(link)
-    this.#draining.delete(link)
+    this.#draining?.delete(link)
     this.#host.onDown(error, killed)
     this.#grow()
   }
@@ -119,12 +124,16 @@ export class Pool implements LinkOwner {
     this.#host.onPush(push)
   }
 
+  onHttp1Required(): boolean {
+    return this.#host.fallBackToHttp1()
+  }
+
   /** Gives whatever room there is to those who wait. */
   #offer(member: Member): void {
     this.#review(member)
     let loadFound: number | undefined
-    for (let free; !this.#closed && this.#line.first && (free = this.#leastLoaded());) {
-      const wait = this.#line.first
+    for (let free; !this.#closed && this.#waiters.first && (free = this.#leastLoaded());) {
+      const wait = this.#waiters.first
       this.leave(wait)
       loadFound = this.#lend(free, wait.value.borrower)
     }
@@ -136,7 +145,7 @@ export class Pool implements LinkOwner {
   #lend(member: Member, borrower: Borrower): number {
     const { load } = member.link
     member.served++
-    borrower.onLink(member.link)
+    borrower.onLink(member.link, member.isNew)
     this.#review(member)
     return load
   }
@@ -146,7 +155,7 @@ export class Pool implements LinkOwner {
     const retired = !link.accepting || member.served >= this.#limits.maxRequests
     this.#list(member, !retired && link.load < Math.min(link.capacity, this.#limits.maxStreams))
     if (retired && link.load === 0) link.destroy()
-    else if (retired && link.protocol === 'h2') this.#draining.add(link)
+    else if (retired && link.protocol === 'h2') (this.#draining ??= new Set()).add(link)
   }
 
   #list(member: Member, hasRoom: boolean): void {
@@ -177,7 +186,7 @@ export class Pool implements LinkOwner {
   }
 
   get #active(): number {
-    return this.#members.size - this.#draining.size
+    return this.#members.size - (this.#draining?.size ?? 0)
   }
 
   #grow(loadFound?: number): void {
@@ -186,14 +195,14 @@ export class Pool implements LinkOwner {
       protocol: this.protocol,
       connections: this.#active,
       dialling: this.#dialling,
-      waiting: this.#line.length,
+      waiting: this.#waiters.length,
       fastestDial: this.#fastestDial,
       loadFound,
     }
     for (let count = dialsWanted(state, this.#limits); count > 0 && !this.#serverTakesNone(); count--) {
-      this.#dial(() => this.#line.length > 0).catch((error: ShotgunError) => this.#onDialFailed(error))
+      this.#dial(() => this.#waiters.length > 0).catch((error: ShotgunError) => this.#onDialFailed(error))
     }
-    if (this.#members.size + this.#dialling + this.#line.length === 0) this.#host.onEmpty()
+    if (this.#members.size + this.#dialling + this.#waiters.length === 0) this.#host.onEmpty()
   }
 
   /** A server that allows no streams at all would allow none on further connections either. */
@@ -214,18 +223,19 @@ export class Pool implements LinkOwner {
       link.destroy()
       throw new ShotgunError('connect_failed', 'The server closed the connection as soon as it was made')
     }
-    const member = { link, served: 0, listed: false, idleTimer: undefined }
+    const member = { link, served: 0, isNew: true, listed: false, idleTimer: undefined }
     this.#members.set(link, member)
     this.protocol = link.protocol
     this.#fastestDial = Math.min(this.#fastestDial, performance.now() - startedAt)
     this.#host.onUp(link.protocol)
     this.#offer(member)
+    member.isNew = false
   }
 
   /** With no connection left the server is down for all. Otherwise the others may yet get a freed one. */
   #onDialFailed(error: ShotgunError): void {
-    const count = this.#active === 0 ? this.#line.length : 1
-    for (let failed = 0; failed < count && this.#line.first; failed++) this.#refuse(this.#line.first, error)
+    const count = this.#active === 0 ? this.#waiters.length : 1
+    for (let failed = 0; failed < count && this.#waiters.first; failed++) this.#refuse(this.#waiters.first, error)
     this.#grow()
   }
 
@@ -240,6 +250,6 @@ export class Pool implements LinkOwner {
 
   #refuse(wait: Wait, error: ShotgunError): void {
     this.leave(wait)
-    wait.value.borrower.onError(error)
+    wait.value.borrower.onNoLink(error)
   }
 }

@@ -1,18 +1,20 @@
 import type { ClientRequest, IncomingMessage } from 'node:http'
 import type { Socket } from 'node:net'
-import { ShotgunError, toError } from '../../errors.js'
+import { messageOf, ShotgunError, toError } from '../../errors.js'
 import { Call } from '../../http/call.js'
 import type { Context } from '../../http/context.js'
-import { Refusal, statusVerdict } from '../../http/refusal.js'
+import { Refusal, statusProblem } from '../../http/refusal.js'
 import { buildRequest, describeRequest, type HeadOptions, type Request } from '../../http/request.js'
-import type { Dialler, Route } from '../dial/dialler.js'
-import type { LinkSettings } from '../link.js'
+import type { Cookies } from '../cookies.js'
+import { reasonOf } from '../dial/tls-options.js'
+import type { Settings } from '../options.js'
+import type { SocketTransport } from '../socket-transport.js'
 
 /** What a socket of its own needs of its connection. */
 export interface SocketContext extends Context {
-  readonly dialler: Dialler
-  readonly route: Route
-  readonly settings: LinkSettings & { closingTimeout: number }
+  readonly sockets: SocketTransport
+  readonly cookies: Cookies | undefined
+  readonly settings: Settings
 }
 
 /** An HTTP/1.1 request to switch protocols, on a socket dialled for it. */
@@ -31,9 +33,9 @@ export class Handshake<T> {
       context,
       options,
       () => describeRequest(request),
-      (failed) => {
+      (error) => {
         this.#refusal?.cancel()
-        if (!failed) return
+        if (!error) return
         this.#dialling.abort()
         this.#socket?.destroy()
       },
@@ -50,6 +52,30 @@ export class Handshake<T> {
 
   /** Adds the path and our headers to those that the protocol has set, and sends the request. */
   send(outgoing: ClientRequest): void {
+    outgoing.prependListener('upgrade', ({ headers }) => this.#context.cookies?.store(this.#request, headers))
+    outgoing.on('response', (response) => this.#refuse(response))
+    outgoing.on('error', (error) => this.fail(error))
+    try {
+      this.#setHead(outgoing)
+      outgoing.end()
+    } catch (cause) {
+      this.call.reject(
+        new ShotgunError('invalid_argument', `The request cannot be sent: ${messageOf(cause)}`, { cause }),
+      )
+    }
+  }
+
+  fail(error: NodeJS.ErrnoException): void {
+    if (this.#refusal) return this.#refusal.finish()
+    const { code } = error
+    const lost = code === 'ECONNRESET' || code === 'EPIPE'
+    const message = `The upgrade of ${describeRequest(this.#request)} failed: ${reasonOf(error)}`
+    // Without the parser's copy of the bytes, which may echo the request.
+    const cause = 'rawPacket' in error ? Object.assign(new Error(error.message), { code }) : error
+    this.call.reject(new ShotgunError(lost ? 'dropped' : 'protocol', message, { cause }))
+  }
+
+  #setHead(outgoing: ClientRequest): void {
     const { path, headers } = this.#request
     const spell = this.#context.settings.transformHeaderName
     outgoing.path = path
@@ -61,31 +87,22 @@ export class Handshake<T> {
       if (name.toLowerCase() !== spell!(name).toLowerCase()) outgoing.removeHeader(name)
       outgoing.setHeader(spell!(name), value)
     }
-    outgoing.prependListener('upgrade', ({ headers }) => this.#context.cookies?.store(this.#request, headers))
-    outgoing.on('response', (response) => this.#refuse(response))
-    outgoing.on('error', (error) => this.fail(error))
-    outgoing.end()
-  }
-
-  fail(cause: NodeJS.ErrnoException): void {
-    if (this.#refusal) return this.#refusal.finish()
-    const lost = cause.code === 'ECONNRESET' || cause.code === 'EPIPE'
-    const message = `The upgrade of ${describeRequest(this.#request)} failed: ${cause.message}`
-    this.call.reject(new ShotgunError(lost ? 'dropped' : 'protocol', message, { cause }))
   }
 
   async #dial(): Promise<Socket> {
-    const { cookies, dialler, route } = this.#context
+    const { cookies, sockets } = this.#context
     if (cookies) this.#request = { ...this.#request, headers: await cookies.headersFor(this.#request) }
     this.#dialling.signal.throwIfAborted()
-    return dialler.dial(route, ['http/1.1'], (socket) => socket, this.#dialling.signal)
+    return sockets.dialler.dial(sockets.home.route, { alpn: ['http/1.1'] }, (socket) => socket, this.#dialling.signal)
   }
 
   #refuse(response: IncomingMessage): void {
     const { statusCode = 0, headers } = response
     this.#context.cookies?.store(this.#request, headers)
-    const verdict = statusVerdict(this.#request, statusCode, headers)
-    const refusal = (this.#refusal = new Refusal(verdict, statusCode, headers, (error) => this.call.reject(error)))
+    const [name, problem] = [describeRequest(this.#request), statusProblem(statusCode, headers)]
+    const refusal = (this.#refusal = new Refusal(name, problem, { statusCode, headers }, (error) =>
+      this.call.reject(error),
+    ))
     response.on('data', (chunk: Buffer) => refusal.add([chunk]))
     response.on('error', () => refusal.finish()).on('end', () => refusal.finish())
   }

@@ -30,17 +30,18 @@ export function upgrade(context: SocketContext, path: string, protocol: string, 
 
 export function tunnel(context: SocketContext, options: TunnelOptions): Promise<Duplex> {
   checkOptions(options, { signal: HEAD_CHECKS.signal })
-  const { dialler, route } = context
+  const { dialler, home } = context.sockets
+  const { route } = home
   const dialling = new AbortController()
   // The dial has a limit of its own.
   const call = new Call<Duplex>(
     context,
     { ...options, timeout: Infinity },
     () => route.origin.href,
-    (failed) => failed && dialling.abort(),
+    (error) => error && dialling.abort(),
   )
   dialler
-    .dial(route, [], (socket) => handOver(context, socket), dialling.signal)
+    .dial(route, { alpn: [] }, (socket) => handOver(context, socket), dialling.signal)
     .then(
       (socket) => call.resolve(socket),
       (error: Error) => call.reject(error),

@@ -1,19 +1,22 @@
+import { isAscii } from 'node:buffer'
+import type { Socket } from 'node:net'
 import { WebSocket as Wire } from 'ws'
+import { DEFAULT_QUEUE_LIMIT, Delivery, type Source } from '../../delivery/delivery.js'
 import { invalid, ShotgunError, toError } from '../../errors.js'
-import { MAX_UNSENT } from '../../http/body.js'
-import { DEFAULT_QUEUE_LIMIT, Delivery, type Item, type Source } from '../../delivery/delivery.js'
+import { MAX_UNSENT } from '../../http/body-writer.js'
 import { Feed } from '../../rx/feed.js'
+import { fromDelivery } from '../../rx/source.js'
 import { ignorable, noop, onAbort } from '../../util/async.js'
-import { isBytes, MiB } from '../../util/bytes.js'
+import { isBytes, LONGEST_TEXT, MiB } from '../../util/bytes.js'
 import { checkOptions } from '../../util/checks.js'
 import type { Task } from '../../util/lifetime.js'
-import { Heartbeat, LONGEST_DELAY } from '../../util/timers.js'
+import { LONGEST_DELAY } from '../../util/timers.js'
+import { Heartbeat } from '../heartbeat.js'
+import { uploadProgress } from './upload-progress.js'
 import { Handshake, type SocketContext } from './handshake.js'
 import { WEBSOCKET_CHECKS, type Frame, type WebSocket, type WebSocketOptions } from './websocket-options.js'
 
 const DEFAULT_MAX_MESSAGE_SIZE = 64 * MiB
-/** Node's longest string is just short of 512 Mi characters. */
-const LONGEST_MESSAGE = 500 * MiB
 const MAX_REASON_LENGTH = 123
 
 const NORMAL = 1000
@@ -30,7 +33,7 @@ export function openWebSocket(context: SocketContext, path: string, options: Web
       createConnection: () => socket,
       finishRequest: handshake.send.bind(handshake),
       perMessageDeflate: compress,
-      maxPayload: Math.min(maxMessageSize, LONGEST_MESSAGE),
+      maxPayload: Math.min(maxMessageSize, LONGEST_TEXT),
       closeTimeout: Math.min(context.settings.closingTimeout, LONGEST_DELAY),
     }
     // Never wss: the socket comes with its TLS, and the handshake sets the host and the path.
@@ -38,7 +41,7 @@ export function openWebSocket(context: SocketContext, path: string, options: Web
     // Listening for this leaves a refusal to the handshake, which reads its body.
     wire.on('unexpected-response', noop)
     wire.on('error', (error) => handshake.fail(error))
-    wire.on('open', () => handshake.call.resolve(new Session(context, wire, options).facade))
+    wire.on('open', () => handshake.call.resolve(new Session(context, socket, wire, options).facade))
   })
 }
 
@@ -47,18 +50,22 @@ class Session implements Task, Source {
   readonly facade: WebSocket
   readonly #finished: () => void
   readonly #wire: Wire
-  readonly #delivery = new Delivery<Item<string | Buffer>>(this, DEFAULT_QUEUE_LIMIT)
+  readonly #socket: Socket
+  readonly #delivery = new Delivery(this, DEFAULT_QUEUE_LIMIT)
   readonly #heartbeat: Heartbeat
   readonly #unwatch: () => void
   readonly #closed: Promise<void>
+  /** Runs during a pause. A socket that is not being read does not keep a process alive. */
+  #keepAlive: NodeJS.Timeout | undefined
   #closing = false
   #overflowed = false
 
-  constructor(context: SocketContext, wire: Wire, options: WebSocketOptions) {
+  constructor(context: SocketContext, socket: Socket, wire: Wire, options: WebSocketOptions) {
     const { keepalive = context.settings.keepalive, silencePings = true, signal } = options
     this.#wire = wire
+    this.#socket = socket
     this.facade = {
-      messages: new Feed(() => this.#delivery),
+      messages: new Feed(fromDelivery(() => this.#delivery)),
       protocol: wire.protocol,
       send: (frames) => this.#send([frames].flat()),
       close: (code = NORMAL, reason = '') => this.#closePolitely(code, reason),
@@ -68,6 +75,7 @@ class Session implements Task, Source {
       () => wire.ping(),
       () =>
         this.#fail(new ShotgunError('dropped', `A WebSocket ping had no answer within ${keepalive} ms (keepalive)`)),
+      uploadProgress(socket),
     )
     this.#heartbeat.start()
     this.#unwatch = onAbort(signal, (error) => this.close(error))
@@ -94,8 +102,10 @@ class Session implements Task, Source {
 
   onPressure(): void {
     if (this.#closing || this.#wire.readyState !== Wire.OPEN) return
+    clearInterval(this.#keepAlive)
     // A pong cannot be read during a pause, so none is expected.
     if (this.#delivery.full) {
+      this.#keepAlive = setInterval(noop, LONGEST_DELAY)
       this.#wire.pause()
       this.#heartbeat.stop()
     } else {
@@ -115,12 +125,13 @@ class Session implements Task, Source {
     // After close() the socket is read to find the server's answer, and the queue is the only limit left.
     this.#overflowed ||= this.#closing && this.#delivery.full
     if (this.#overflowed) return
-    this.#delivery.push({ value: isBinary ? data : data.toString(), size: data.length, cursor: '' })
+    this.#delivery.push(isBinary ? data : data.toString(), isBinary || isAscii(data) ? data.length : 2 * data.length)
     this.#delivery.drain()
   }
 
   #onClose(code: number, reason: string): void {
     this.#heartbeat.stop()
+    clearInterval(this.#keepAlive)
     if (this.#closing || code === NORMAL || code === GOING_AWAY || code === NO_CODE) return this.#delivery.end()
     const how =
       code === NO_HANDSHAKE ? 'was lost without a closing handshake' : `was closed by the server with code ${code}`
@@ -150,7 +161,8 @@ class Session implements Task, Source {
     return new Promise((resolve, reject) => {
       const wasOpen = this.#wire.readyState === Wire.OPEN
       this.#wire.send(frame, (cause) => {
-        if (!cause) resolve()
+        // Node reports no error for a write that was cut off by the socket's end.
+        if (!cause && !this.#socket.destroyed) resolve()
         else if (wasOpen) reject(new ShotgunError('dropped', 'The WebSocket was lost while sending', { cause }))
         else reject(new ShotgunError('closed', 'The WebSocket is closed', { cause: this.#delivery.outcome?.error }))
       })

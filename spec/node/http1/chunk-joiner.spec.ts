@@ -96,7 +96,7 @@ describe('ChunkJoiner', () => {
     const conn = await connectTo(server.url)
     expect(dataOf(await collect(conn.sse('/whole', { reconnect: 'never' }))).join()).to.equal(range(1, 20_000).join())
     expect((await collect(conn.binary('/whole'))).length).to.be.at.least(20_000)
-    await failure(conn.sse('/broken'), 'protocol')
+    await failure(conn.sse('/broken', { reconnect: 'never' }), 'dropped')
     expect(server.accepted).to.equal(1)
   })
 

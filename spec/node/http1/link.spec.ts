@@ -1,8 +1,6 @@
 import net from 'node:net'
 import { expect } from 'chai'
-import fc from 'fast-check'
 import { open } from '../../../lib/index.js'
-import { ContinueMask } from '../../../lib/node/http1/request-head.js'
 import { collect, dataOf, failure, SSE, turns, until, watch } from '../../support/helpers.js'
 import { connectTo, echo, H2C, HTTP1, HTTPS, listen, serveRaw } from '../../support/servers.js'
 
@@ -131,18 +129,5 @@ describe('HTTP/1.1', () => {
     ])
     expect(server.accepted).to.equal(2)
     await failure(namesSent({ transformHeaderName: () => 'a\r\nb' }), 'invalid_argument')
-  })
-
-  it('masks each status 100 and nothing else, wherever the bytes are split', () => {
-    const head = (status) => `HTTP/1.1 ${status} X\r\na: HTTP/1.1 100\r\n\r\n`
-    fc.assert(
-      fc.property(fc.array(fc.constantFrom(100, 102, 103)), fc.integer({ min: 1, max: 50 }), (interim, size) => {
-        const wire = (statuses) => [...statuses, 200, 100].map(head).join('')
-        const bytes = Buffer.from(wire(interim))
-        const mask = new ContinueMask()
-        for (let start = 0; mask.apply(bytes.subarray(start, start + size)) === undefined;) start += size
-        expect(String(bytes)).to.equal(wire(interim.map((status) => (status === 100 ? 109 : status))))
-      }),
-    )
   })
 })

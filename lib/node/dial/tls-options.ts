@@ -1,7 +1,5 @@
-import { isIP, type Socket } from 'node:net'
-import { connect, createSecureContext, type ConnectionOptions, type TLSSocket } from 'node:tls'
+import type { ConnectionOptions } from 'node:tls'
 import { messageOf, ShotgunError } from '../../errors.js'
-import type { Protocol } from '../link.js'
 
 /** Node's TLS options, less those that say where to connect. */
 export type TlsOptions = Omit<ConnectionOptions, 'host' | 'port' | 'path' | 'socket' | 'ALPNProtocols'>
@@ -9,9 +7,10 @@ export type TlsOptions = Omit<ConnectionOptions, 'host' | 'port' | 'path' | 'soc
 /** Reads the keys and certificates once, for all the sockets that will use them. */
 export function prepareTls(options: TlsOptions): TlsOptions {
   try {
-    return { ...options, secureContext: options.secureContext ?? createSecureContext(options) }
+    const secureContext = options.secureContext ?? process.getBuiltinModule('node:tls').createSecureContext(options)
+    return { ...options, secureContext }
   } catch (cause) {
-    throw new ShotgunError('invalid_argument', `tls is not usable: ${messageOf(cause)}`, { cause })
+    throw new ShotgunError('invalid_argument', `tls is not usable: ${reasonOf(cause as Error)}`, { cause })
   }
 }
 
@@ -20,14 +19,16 @@ export function trustOnly({ ca, crl, rejectUnauthorized, minVersion, maxVersion,
   return { ca, crl, minVersion, maxVersion, ciphers, ...(rejectUnauthorized !== undefined && { rejectUnauthorized }) }
 }
 
-export function startTls(socket: Socket, host: string, options: TlsOptions, alpn: readonly Protocol[]): TLSSocket {
-  const servername = options.servername ?? (isIP(host) ? undefined : host)
-  return connect({ ...options, socket, host, servername, ALPNProtocols: alpn.length > 0 ? [...alpn] : undefined })
+/** An error's message, and which option to look at. OpenSSL's own is a line of file names around a short reason. */
+export function reasonOf(error: NodeJS.ErrnoException & { library?: string; reason?: string }): string {
+  return ((error.library && error.reason) || messageOf(error)) + hintFor(String(error.code))
 }
 
-/** Which option to look at after a failed handshake. */
-export function tlsHint({ code = '' }: NodeJS.ErrnoException): string {
-  if (code === 'ERR_SSL_WRONG_VERSION_NUMBER') return '; the server does not seem to speak TLS, so check the scheme'
+function hintFor(code: string): string {
+  if (/^ERR_SSL_(WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG)$/.test(code)) {
+    return '; the server does not seem to speak TLS, so check the scheme'
+  }
   if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') return '; check the host, or set tls.servername'
+  if (code.endsWith('ALERT_CERTIFICATE_REQUIRED')) return '; set tls.cert and tls.key'
   return /SELF_SIGNED|UNABLE_TO_/.test(code) ? '; to trust a private CA, set tls.ca' : ''
 }

@@ -1,0 +1,36 @@
+import { Feed } from '../rx/feed.js'
+import { fromDelivery } from '../rx/source.js'
+import type { SseEvent } from '../sse/fields.js'
+import { FEED_CHECKS, type FeedOptions } from '../stream/options.js'
+import { planStream, type Plan } from '../stream/plan.js'
+import { RunningStream } from '../stream/running-stream.js'
+import { checkOptions } from '../util/checks.js'
+import { readUrl } from './address.js'
+import type { Platform } from './client.js'
+import type { CommonOptions } from './options.js'
+
+/** Starts a stream on a connection of its own, which is closed afterwards. `rules` replace parts of its plan. */
+export function startAlone(
+  platform: Platform,
+  url: unknown,
+  options: FeedOptions & CommonOptions,
+  rules?: Partial<Plan>,
+): RunningStream {
+  const location = readUrl(url, 'url')
+  checkOptions(options, { ...platform.checks, ...FEED_CHECKS })
+  // The request applies these, and must be the only one to: headers may be an iterator.
+  const client = platform.createClient(location, { ...options, headers: undefined, basicAuth: undefined })
+  const plan = planStream(
+    client,
+    { mode: 'sse', cold: true, method: options.method ?? 'GET', path: location.path },
+    options,
+  )
+  return new RunningStream(client, Object.assign(plan, rules), {
+    // An upload may outlast its response.
+    onStopped: () => client.lifetime.windDown(() => void client.transport.close?.()),
+  })
+}
+
+export function feedAt(platform: Platform, url: string | URL, options: FeedOptions & CommonOptions): Feed<SseEvent> {
+  return new Feed(fromDelivery(() => startAlone(platform, url, options).delivery))
+}

@@ -1,0 +1,73 @@
+import { LinkedList } from '../util/linked-list.js'
+import type { Keeper } from './keeper.js'
+import type { Hold, Receipt } from './receipts.js'
+
+/** The events of one stream that have been delivered and are not yet done. */
+export class Ledger {
+  /** The id as of the last event that was delivered. */
+  cursor = ''
+  /** What they count for against the queue's limit. */
+  entries = 0
+  bytes = 0
+  /** Holds that stop delivery. */
+  blocking = 0
+  /** Holds that will be released without further events. */
+  working = 0
+  /** Set if the stream has a checkpoint. */
+  keeper: Keeper | undefined
+  readonly #undone = new LinkedList<Receipt>()
+  readonly #onRelease: () => void
+  /** The earliest event that will never be done. */
+  #failed: Pick<Receipt, 'order' | 'before'> | undefined
+  #flushes: Set<() => void> | undefined
+
+  constructor(onRelease: () => void) {
+    this.#onRelease = onRelease
+  }
+
+  /** The id up to which every event is done. Not to be read while one is being delivered. */
+  get position(): string {
+    const first = this.#undone.first?.value
+    const failed = this.#failed
+    return (first && !(failed && failed.order < first.order) ? first : failed)?.before ?? this.cursor
+  }
+
+  hold(receipt: Receipt, kind: Hold): void {
+    if (typeof kind === 'function') (this.#flushes ??= new Set()).add(kind)
+    else this.#countHolds(kind, 1)
+    if (receipt.holds++ > 0) return
+    receipt.node = this.#undone.add(receipt)
+    this.#countEvent(receipt, 1)
+  }
+
+  release(receipt: Receipt, kind: Hold): void {
+    if (typeof kind === 'function') this.#flushes?.delete(kind)
+    else this.#countHolds(kind, -1)
+    if (--receipt.holds === 0) {
+      this.#undone.remove(receipt.node!)
+      this.#countEvent(receipt, -1)
+    }
+    this.#onRelease()
+  }
+
+  fail({ order, before }: Receipt): void {
+    if (!this.#failed || order < this.#failed.order) this.#failed = { order, before }
+  }
+
+  /** Makes whatever is waiting for more events go on without them. */
+  flush(): void {
+    const flushes = this.#flushes
+    this.#flushes = undefined
+    for (const flush of flushes ?? []) flush()
+  }
+
+  #countHolds(kind: 'work' | 'block', change: number): void {
+    this.working += change
+    if (kind === 'block') this.blocking += change
+  }
+
+  #countEvent({ size }: Receipt, change: number): void {
+    if (size > 0) this.entries += change
+    this.bytes += change * size
+  }
+}

@@ -1,0 +1,36 @@
+import type { ResponseHeaders } from '#platform-types'
+import { invalid } from '../errors.js'
+import { isAsyncIterable } from '../http/streamed-body.js'
+
+export interface BodyReader {
+  read(): Promise<{ done?: boolean; value?: unknown }>
+  cancel(): unknown
+}
+
+/** The parts of what `fetch` resolved to. A supplied one may resolve to anything. */
+export function readResponse(response: Response | undefined): [ResponseHeaders, BodyReader | undefined] {
+  if (!(response && response.status >= 200 && typeof response.headers?.forEach === 'function') || response.bodyUsed) {
+    throw invalid('fetch must resolve to an unread Response that is not opaque')
+  }
+  const headers: Record<string, string | string[]> = {}
+  response.headers.forEach((value, name) => {
+    headers[name] = name === 'set-cookie' ? [headers[name] ?? [], value].flat() : value
+  })
+  const reader = readerOf(response.body)
+  // fetch has decoded the body.
+  if (reader && /gzip|deflate|br|zstd/i.test(String(headers['content-encoding']))) {
+    delete headers['content-encoding']
+    delete headers['content-length']
+  }
+  return [headers as ResponseHeaders, reader]
+}
+
+function readerOf(body: unknown): BodyReader | undefined {
+  const stream = body as ReadableStream | null | undefined
+  if (stream === null) return undefined
+  if (stream?.getReader && !stream.locked) return stream.getReader()
+  // node-fetch gives one of Node's streams.
+  if (stream?.locked || !isAsyncIterable(body)) throw invalid('fetch must resolve to a Response whose body is a stream')
+  const iterator = body[Symbol.asyncIterator]()
+  return { read: () => iterator.next(), cancel: () => iterator.return?.() }
+}

@@ -1,0 +1,63 @@
+import type { Bytes, ResponseHeaders } from '#platform-types'
+import type { ShotgunError } from '../errors.js'
+import type { Request } from './request.js'
+
+export type Protocol = 'h2' | 'http/1.1'
+
+/** How the requests of one connection reach a server: Node's sockets, or `fetch`. */
+export interface Transport {
+  /**
+   * Sends one request, and decodes the body of its response. It follows no redirect that it is able to show.
+   * The receiver is not called before this returns, and is called in the async context of this call.
+   */
+  send(request: Request, options: SendOptions, receiver: Receiver): Flow
+  /** Resolves once a request could be sent. */
+  connect?(): Promise<void>
+  info?(): TransportInfo | undefined
+  /** Starts no request that is still waiting. */
+  stop?(): void
+  /** Called once. Resolves when the last socket has closed. */
+  close?(): Promise<void>
+}
+
+export interface TransportInfo {
+  /** Of the latest socket. Over `fetch`, which does not tell, it is `'http/1.1'`. */
+  protocol: Protocol
+  /** Sockets in the pool. */
+  connections: number
+  /** Requests waiting for a socket. */
+  waiting: number
+}
+
+export interface SendOptions {
+  poolTimeout?: number | undefined
+  /** The stream that this request serves. */
+  ref?: number
+  /** The body goes to the event parser: it has to be decoded, and the server's chunk boundaries are of no use. */
+  forEvents?: boolean
+}
+
+/** Hears one response: headers, any data, then the end or an error. An error may also come first. */
+export interface Receiver {
+  onInformational?(statusCode: number, headers: ResponseHeaders): void
+  /** `url` is given by a transport that has followed redirects itself. */
+  onHeaders(statusCode: number, headers: ResponseHeaders, url?: string): void
+  /** What one read brought. */
+  onData(chunks: Bytes[]): void
+  onEnd(trailers: ResponseHeaders): void
+  onError(error: ShotgunError): void
+}
+
+/** Controls one response. */
+export interface Flow {
+  /** Stops reading. What has been read, up to the end of the response, is still delivered. */
+  pause(): void
+  resume(): void
+  /** The receiver hears nothing more. `reason` is the failure, unless the response is just no longer wanted. */
+  abort(reason?: Error): void
+}
+
+/** Whether a request with this method may be sent again unasked. */
+export function isSafe(method: string): boolean {
+  return method === 'GET' || method === 'HEAD' || method === 'OPTIONS'
+}

@@ -1,0 +1,180 @@
+import { connect, isIP, type Socket } from 'node:net'
+import type { TLSSocket } from 'node:tls'
+import { hasCode, ShotgunError, toError } from '../../errors.js'
+import { hostAndPort, type Address, type Origin } from '../../http/origin.js'
+import type { Protocol } from '../../http/transport.js'
+import { noop } from '../../util/async.js'
+import { startTimer } from '../../util/timers.js'
+import type { Settings } from '../options.js'
+import type { Hop } from './proxy-route.js'
+import { TcpRace } from './tcp.js'
+import { reasonOf, trustOnly, type TlsOptions } from './tls-options.js'
+
+/** The way to one origin. */
+export interface Route {
+  readonly origin: Origin
+  readonly hops: readonly Hop[]
+  readonly socketPath: string | undefined
+  readonly tls: TlsOptions
+  readonly settings: Settings
+  /** Set once the last proxy has said that it makes no tunnel to this origin. */
+  refusesConnect: boolean
+}
+
+export interface Purpose {
+  /** The protocols to offer the origin, if there is TLS. */
+  alpn: readonly Protocol[]
+  /** Whether a socket to the last proxy will do, for requests that it is to forward. */
+  mayForward?: boolean
+}
+
+/** With a `forwarder` the socket leads to that proxy, and not to the origin. */
+export type Greet<T> = (socket: Socket, forwarder: Hop | undefined) => T | Promise<T>
+
+/** How a proxy says that it will not CONNECT, as opposed to that it cannot, or wants a password. */
+const REFUSES_CONNECT = new Set([400, 403, 404, 405, 501])
+
+/** One try at a route: TCP, each proxy in turn, then TLS. */
+export class Dial {
+  /**
+   * The topmost layer, which closes those beneath it. Destroying a lower one first makes Node
+   * free the TLS state at once, and crash if that happens inside a read.
+   */
+  socket: Socket | undefined
+  finished = false
+  readonly #route: Route
+  readonly #purpose: Purpose
+  #race: TcpRace | undefined
+  /** The proxy being dealt with, to blame for a failure. */
+  #hop: Hop | undefined
+  #failure: ShotgunError | undefined
+  #reject: (error: ShotgunError) => void = noop
+
+  constructor(route: Route, purpose: Purpose) {
+    this.#route = route
+    this.#purpose = purpose
+  }
+
+  async run<T>(greet: Greet<T>): Promise<T> {
+    const { connectTimeout } = this.#route.settings
+    const timer = startTimer(connectTimeout, () => {
+      this.cancel(this.#explain(new ShotgunError('timeout', `no answer within ${connectTimeout} ms (connectTimeout)`)))
+    })
+    try {
+      return await new Promise<T>((resolve, reject) => {
+        this.#reject = reject
+        this.#connect()
+          .then(([socket, forwarder]) => greet(this.#alive(socket), forwarder))
+          .then(resolve, (error) => this.cancel(this.#explain(toError(error))))
+      })
+    } finally {
+      clearTimeout(timer)
+      this.finished = true
+      this.#race = undefined
+      this.#reject = noop
+    }
+  }
+
+  cancel(error: ShotgunError): void {
+    this.#failure ??= error
+    this.#race?.cancel()
+    this.socket?.destroy()
+    this.#reject(error)
+  }
+
+  async #connect(): Promise<[Socket, forwarder?: Hop]> {
+    const route = this.#route
+    const { origin, hops, tls, settings } = route
+    const last = hops.at(-1)
+    const mayForward = this.#purpose.mayForward && last?.speaks === 'http'
+    const forwarder = mayForward && route.refusesConnect ? last : undefined
+    this.#hop = hops[0]
+    let socket = await this.#openSocket(hops[0] ?? origin)
+    for (const [index, hop] of hops.entries()) {
+      this.#hop = hop
+      const alpn = hop.speaks === 'socks5' ? [] : hop === forwarder ? (['http/1.1'] as const) : settings.proxyProtocols
+      if (hop.secure) socket = await this.#secure(socket, hop, trustOnly(tls), alpn)
+      if (hop === forwarder) break
+      try {
+        socket = await this.#tunnel(socket, hop, hops[index + 1] ?? origin)
+      } catch (error) {
+        if (!mayForward || hop !== last || !REFUSES_CONNECT.has((error as ShotgunError).statusCode ?? 0)) throw error
+        route.refusesConnect = true
+        socket.destroy()
+        return this.#connect()
+      }
+    }
+    this.#hop = undefined
+    return [origin.scheme === 'https' ? await this.#secure(socket, origin, tls, this.#purpose.alpn) : socket, forwarder]
+  }
+
+  async #openSocket(address: Address): Promise<Socket> {
+    const { socketPath, settings } = this.#route
+    if (this.#failure) throw this.#failure
+    if (socketPath !== undefined) return this.#ready(connect({ path: socketPath }), 'connect')
+    this.#race = new TcpRace(address, settings.keepalive)
+    return this.#alive((this.socket = await this.#race.connected))
+  }
+
+  async #tunnel(socket: Socket, hop: Hop, target: Address): Promise<Socket> {
+    const choseHttp2 = hop.secure && (socket as TLSSocket).alpnProtocol === 'h2'
+    if (
+      hop.speaks === 'http' &&
+      hop.secure &&
+      !choseHttp2 &&
+      !this.#route.settings.proxyProtocols.includes('http/1.1')
+    ) {
+      throw new Error("it does not offer HTTP/2; add 'http/1.1' to proxyProtocols")
+    }
+    const { tunnel } = await (hop.speaks === 'socks5'
+      ? import('./proxy-socks.js')
+      : choseHttp2
+        ? import('./proxy-http2.js')
+        : import('./proxy-connect.js'))
+    return this.#alive((this.socket = await tunnel(this.#alive(socket), hop, target)))
+  }
+
+  #secure(socket: Socket, { host }: Address, tls: TlsOptions, alpn: readonly Protocol[]): Promise<TLSSocket> {
+    const servername = tls.servername ?? (isIP(host) ? undefined : host)
+    const ALPNProtocols = alpn.length > 0 ? [...alpn] : undefined
+    const secured = process
+      .getBuiltinModule('node:tls')
+      .connect({ ...tls, socket: this.#alive(socket), host, servername, ALPNProtocols })
+    // Over an HTTP/2 tunnel, Node's own would not reach the socket that keeps the process alive.
+    if (this.#route.hops.length > 0) Object.assign(secured, { ref: () => socket.ref(), unref: () => socket.unref() })
+    return this.#ready(secured, 'secureConnect')
+  }
+
+  #alive(socket: Socket): Socket {
+    if (this.#failure) socket.destroy()
+    if (socket.destroyed) throw this.#failure ?? socket.errored ?? new Error('the socket was closed')
+    return socket
+  }
+
+  #ready<S extends Socket>(socket: S, readyEvent: string): Promise<S> {
+    this.socket = socket.on('error', noop)
+    return new Promise((resolve, reject) => {
+      const onClose = (): void => reject(new Error('the socket was closed'))
+      socket.on('error', reject).on('close', onClose)
+      socket.once(readyEvent, () => resolve(socket.off('error', reject).off('close', onClose)))
+    })
+  }
+
+  #explain(cause: NodeJS.ErrnoException): ShotgunError {
+    if (hasCode(cause, 'protocol')) return cause
+    const { origin, hops, socketPath } = this.#route
+    const hop = this.#hop
+    if (!hop && cause.code === 'ERR_SSL_TLSV1_ALERT_NO_APPLICATION_PROTOCOL') {
+      return new ShotgunError('protocol', `${origin.href} speaks none of the protocols offered; check protocols`, {
+        cause,
+      })
+    }
+    let where = socketPath === undefined ? '' : ` at ${socketPath}`
+    if (hop) {
+      const url = `${hop.speaks}${hop.secure ? 's' : ''}://${hostAndPort(hop)}`
+      where = ` through proxy ${hops.indexOf(hop) + 1} of ${hops.length} (${url})`
+    }
+    const message = `Could not connect to ${origin.href}${where}: ${reasonOf(cause)}`
+    return new ShotgunError('connect_failed', message, { cause, statusCode: (cause as ShotgunError).statusCode })
+  }
+}

@@ -1,0 +1,55 @@
+import { channel } from 'node:diagnostics_channel'
+import type { Socket } from 'node:net'
+import type { Dispatcher } from 'undici'
+import symbols from 'undici/lib/core/symbols.js'
+// undici's index takes twice as long to load, and replaces the dispatcher behind the application's own fetch().
+import Client from 'undici/lib/dispatcher/client.js'
+import type { Origin } from '../../http/origin.js'
+import type { Request } from '../../http/request.js'
+import { LONGEST_DELAY } from '../../util/timers.js'
+import { smallBody } from './request-head.js'
+
+export type { Client }
+
+interface UndiciRequest {
+  aborted: boolean
+  completed: boolean
+  onError(): void
+}
+
+const completions = channel('undici:request:trailers')
+
+/** An undici client for one socket. `connect` is asked for it once, and must not answer at once, or undici stalls. */
+export function createClient(origin: Origin, connect: (use: (error: null, socket: Socket) => void) => void): Client {
+  return new Client(origin.href, {
+    // undici's timers are a second coarse, and would end a quiet stream. Ours do the job.
+    headersTimeout: 0,
+    bodyTimeout: 0,
+    // The pool retires idle sockets, unless the server's Keep-Alive header says to do so sooner.
+    keepAliveTimeout: LONGEST_DELAY,
+    keepAliveTimeoutThreshold: 1000,
+    connect: (_, use) => connect(use),
+  })
+}
+
+/** The request as undici is to know it: as true as it will take, since instrumentation reads it from there. */
+export function dispatchOptions(request: Request): Dispatcher.DispatchOptions & { servername: string } {
+  const { origin, method, path } = request
+  const body = smallBody(request)
+  const headers: string[] = []
+  for (const [key, [name, value]] of request.headers) {
+    if (key !== 'expect' && (key !== 'content-length' || body || !request.body)) headers.push(name, value)
+  }
+  // With a server name that followed the Host header, undici would close the socket when that changed.
+  return { origin: origin.href, method, path: path === '*' ? '/' : path, headers, body, servername: origin.host }
+}
+
+/** Tells instrumentation that the running response has ended. Closing its socket would be reported as a failure. */
+export function reportLeft(client: Client): void {
+  if (!completions.hasSubscribers) return
+  const internals = client as unknown as { [symbols.kQueue]: (UndiciRequest | null)[]; [symbols.kRunningIdx]: number }
+  const request = internals[symbols.kQueue][internals[symbols.kRunningIdx]]
+  if (!request || request.completed || request.aborted) return
+  request.onError = () => (request.aborted = true)
+  completions.publish({ request, trailers: [] })
+}

@@ -1,0 +1,34 @@
+import type { Location } from '../connection/address.js'
+import { Client, type Platform } from '../connection/client.js'
+import { fetchTransport } from '../fetch/transport.js'
+import { runtime } from '../util/runtime.js'
+import { Cookies, withCookies } from './cookies.js'
+import { CONNECTION_CHECKS, resolveSettings, type ConnectionOptions, type Settings } from './options.js'
+import { nodeRuntime } from './runtime.js'
+import { SocketTransport } from './socket-transport.js'
+import { withTracing } from './tracing.js'
+
+Object.assign(runtime, nodeRuntime)
+
+export class NodeClient extends Client {
+  readonly settings: Settings
+  readonly cookies: Cookies | undefined
+  /** Unless the connection uses `fetch`. */
+  readonly sockets: SocketTransport | undefined
+
+  constructor({ origin, credentials }: Location, options: ConnectionOptions) {
+    const [settings, headers] = resolveSettings(origin, options, credentials)
+    super(origin, headers, settings)
+    this.settings = settings
+    this.cookies = settings.cookieJar && new Cookies(settings.cookieJar, origin)
+    this.sockets = settings.fetch ? undefined : new SocketTransport(this, settings)
+    const transport = this.sockets ?? fetchTransport(settings)
+    this.transport = withTracing(this.cookies ? withCookies(transport, this.cookies) : transport)
+  }
+}
+
+/** The platform of the Node build: its own sockets, unless it is given a `fetch`. */
+export const nodePlatform: Platform<NodeClient> = {
+  checks: CONNECTION_CHECKS,
+  createClient: (location, options) => new NodeClient(location, options),
+}

@@ -1,0 +1,28 @@
+import { AsyncResource, executionAsyncId } from 'node:async_hooks'
+import { channel } from 'node:diagnostics_channel'
+import { soon } from '../util/async.js'
+import type { InContext, Runtime } from '../util/runtime.js'
+import { decodePieces } from './text.js'
+
+const notices = channel('shotgun-sse')
+
+/** A socket's callbacks carry the context of whoever dialled it, who may be another caller. */
+function captureContext(): InContext {
+  const resource = new AsyncResource('shotgun-sse')
+  return (run, argument) =>
+    executionAsyncId() === resource.asyncId() && executionAsyncId() !== 0
+      ? run(argument!)
+      : resource.runInAsyncScope(run, undefined, argument!)
+}
+
+export const nodeRuntime: Runtime = {
+  asBytes: (bytes) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength),
+  allocate: (size) => Buffer.allocUnsafe(size),
+  decodePieces,
+  captureContext,
+  afterMicrotasks: (callback) => soon(() => process.nextTick(callback)),
+  nextTurn: (callback) => void setImmediate(callback),
+  warn: (message) => process.emitWarning(message, 'ShotgunWarning'),
+  publish: (notice) => notices.hasSubscribers && notices.publish(notice),
+  statusText: (statusCode) => process.getBuiltinModule('node:http').STATUS_CODES[statusCode],
+}

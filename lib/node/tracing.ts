@@ -1,0 +1,83 @@
+import { tracingChannel } from 'node:diagnostics_channel'
+import { warn } from '../errors.js'
+import { mergeHeaders } from '../http/headers.js'
+import { urlOf, type Request } from '../http/request.js'
+import { withoutQuery } from '../http/target.js'
+import type { Flow, Receiver, SendOptions, Transport } from '../http/transport.js'
+import { passingOn, TransportWrapper } from './transport-wrapper.js'
+
+/** The message of the `shotgun-sse:request` tracing channel: one request, attempt or step of a redirect. */
+export interface RequestTrace {
+  readonly method: string
+  /** Without query or credentials. */
+  readonly url: string
+  /** The stream that it is an attempt of. */
+  readonly ref: number | undefined
+  /** Empty. What a subscriber puts here on `start` is added to the request. */
+  readonly headers: Record<string, string>
+  /** Set once the response has begun. */
+  statusCode?: number
+  /** Set if it failed, timed out or was refused. Leaving or cancelling it is no error. */
+  error?: Error
+}
+
+const channel = tracingChannel<RequestTrace, RequestTrace>('shotgun-sse:request')
+const EVENTS = ['start', 'end', 'asyncStart', 'asyncEnd', 'error'] as const
+
+export function withTracing(transport: Transport): Transport {
+  return new TransportWrapper(transport, send)
+}
+
+function send(inner: Transport, request: Request, options: SendOptions, receiver: Receiver): Flow {
+  if (!EVENTS.some((event) => channel[event].hasSubscribers)) return inner.send(request, options, receiver)
+
+  const trace: RequestTrace = {
+    method: request.method,
+    url: withoutQuery(urlOf(request)),
+    ref: options.ref,
+    headers: {},
+  }
+  let over = false
+  const finish = (error?: Error): void => {
+    if (over) return
+    over = true
+    if (error) channel.error.publish(Object.assign(trace, { error }))
+    channel.asyncStart.publish(trace)
+    channel.asyncEnd.publish(trace)
+  }
+  const traced = passingOn(receiver, {
+    onHeaders(statusCode, headers, url) {
+      trace.statusCode = statusCode
+      receiver.onHeaders(statusCode, headers, url)
+    },
+    onEnd(trailers) {
+      finish()
+      receiver.onEnd(trailers)
+    },
+    onError(error) {
+      finish(error)
+      receiver.onError(error)
+    },
+  })
+
+  channel.start.publish(trace)
+  const flow = inner.send(withAddedHeaders(request, trace), options, traced)
+  channel.end.publish(trace)
+  return {
+    pause: () => flow.pause(),
+    resume: () => flow.resume(),
+    abort(reason) {
+      flow.abort(reason)
+      finish(reason)
+    },
+  }
+}
+
+function withAddedHeaders(request: Request, { headers }: RequestTrace): Request {
+  try {
+    return { ...request, headers: mergeHeaders(request.headers, { headers }) }
+  } catch (error) {
+    warn('The headers from a tracing subscriber were left out', error)
+    return request
+  }
+}

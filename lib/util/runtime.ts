@@ -1,0 +1,34 @@
+import type { Bytes } from '#platform-types'
+
+/** Calls a function in the async context that was current when this was captured. */
+export type InContext = <Result, Argument = void>(run: (argument: Argument) => Result, argument?: Argument) => Result
+
+/** What Node has, or does faster. */
+export interface Runtime {
+  /** The same memory, as the type that users get. */
+  asBytes(bytes: Uint8Array): Bytes
+  allocate(size: number): Bytes
+  /** Decodes UTF-8 into one string for each piece that `cut` finds. `cut` works on code units of either width. */
+  decodePieces?(bytes: Bytes, cut: (units: Uint8Array | Uint16Array) => number[]): string[] | undefined
+  captureContext(): InContext
+  /** Calls back once every pending promise continuation has run. */
+  afterMicrotasks(callback: () => void): void
+  /** Calls back once the event loop has read its sockets. */
+  nextTurn(callback: () => void): void
+  warn(message: string): void
+  publish?(notice: object): void
+  statusText?(statusCode: number): string | undefined
+}
+
+const direct: InContext = (run, argument) => run(argument!)
+const later = (callback: () => void): void => void setTimeout(callback)
+
+/** These work anywhere. The Node entry replaces them when it is loaded. */
+export const runtime: Runtime = {
+  asBytes: (bytes) => bytes as Bytes,
+  allocate: (size) => new Uint8Array(size) as Bytes,
+  captureContext: () => direct,
+  afterMicrotasks: later,
+  nextTurn: later,
+  warn: (message) => console.warn(`ShotgunWarning: ${message}`),
+}

@@ -1,0 +1,113 @@
+// Builds dist/:
+//   node/              The Node build, as CommonJS. index.js and eventsource.js re-export it, so there is one copy.
+//   web/               The web build, as ES modules. web-cjs/ is the same for Jest, which cannot load those.
+//   types/, web-types/ Their declarations.
+import { execFileSync } from 'node:child_process'
+import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { createRequire, isBuiltin } from 'node:module'
+import { dirname, join, posix, resolve } from 'node:path'
+import { build } from 'rolldown'
+
+const require = createRequire(import.meta.url)
+const BUNDLED = ['eventsource-parser', 'undici', 'ws']
+
+function write(path, text) {
+  mkdirSync(dirname(path), { recursive: true })
+  writeFileSync(path, text)
+}
+
+/** Parts of undici and ws that our use of them never reaches. */
+const UNUSED = /\/client-h2\.js$|\/web\/fetch\/body\.js$|^(bufferutil|utf-8-validate)$/
+
+const nodeImports = {
+  name: 'node-imports',
+  resolveId(id) {
+    if (id === 'rxjs') return resolve('scripts/rxjs-modules.js')
+    if (id.startsWith('rxjs/')) return { id, external: true }
+    if (isBuiltin(id)) return { id: id.replace(/^(node:)?/, 'node:'), external: true }
+    return UNUSED.test(id) ? '\0unused' : null
+  },
+  load: (id) => (id === '\0unused' ? 'module.exports = undefined' : null),
+  // An application that is bundled into an ES module has no `require` for Node's own modules.
+  renderChunk: (code) => code.replace(/\brequire\(("node:[\w/]+")\)/g, 'process.getBuiltinModule($1)'),
+}
+
+async function buildNode() {
+  await build({
+    input: { index: 'lib/index.ts', eventsource: 'lib/eventsource.ts', cli: 'lib/cli/main.ts' },
+    platform: 'node',
+    plugins: [nodeImports],
+    transform: { define: { 'process.env.WS_NO_BUFFER_UTIL': 'true', 'process.env.WS_NO_UTF_8_VALIDATE': 'true' } },
+    output: {
+      dir: 'dist/node',
+      format: 'cjs',
+      entryFileNames: '[name].cjs',
+      chunkFileNames: '[name].cjs',
+      // Jest has no import().
+      dynamicImportInCjs: false,
+      comments: false,
+      // Each file costs time at the start, so all that is needed then goes into one.
+      codeSplitting: {
+        groups: [
+          {
+            name: 'core',
+            tags: ['$initial'],
+            test: (id) => !/lib.(cli.|eventsource|connection.event-source)|text-file/.test(id),
+          },
+        ],
+      },
+    },
+  })
+  for (const entry of ['index', 'eventsource']) {
+    const names = Object.keys(require(`../dist/node/${entry}.cjs`)).join(', ')
+    write(`dist/${entry}.js`, `import shared from './node/${entry}.cjs'\nexport const { ${names} } = shared\n`)
+    write(`dist/${entry}.d.ts`, `export * from './types/${entry}.js'\n`)
+  }
+  write('dist/cli/main.js', "#!/usr/bin/env node\nimport '../node/cli.cjs'\n")
+  chmodSync('dist/cli/main.js', 0o755)
+}
+
+async function buildWeb() {
+  const options = { input: ['lib/web.ts', 'lib/eventsource-web.ts'], platform: 'neutral', external: ['rxjs'] }
+  // A file for each module, so that an application's bundler can leave whole ones out.
+  const entryFileNames = ({ name }) => `${name.replace('node_modules', 'vendor')}.js`
+  await build({
+    ...options,
+    output: { dir: 'dist/web', preserveModules: true, preserveModulesRoot: 'lib', entryFileNames },
+  })
+  await build({ ...options, output: { dir: 'dist/web-cjs', format: 'cjs' } })
+  write('dist/web/package.json', '{ "type": "module", "sideEffects": false }\n')
+  write('dist/web-cjs/package.json', '{ "type": "commonjs" }\n')
+  for (const entry of ['web', 'eventsource-web']) {
+    write(`dist/web/${entry}.d.ts`, `export * from '../web-types/${entry}.js'\n`)
+  }
+}
+
+/** As CommonJS declarations, which both kinds of module can import. */
+function buildTypes(project, folder, platformTypes) {
+  const flags = ['--noEmit', 'false', '--declaration', '--emitDeclarationOnly', '--noCheck', '--rootDir', 'lib']
+  execFileSync(process.execPath, [require.resolve('typescript/bin/tsc'), '-p', project, ...flags, '--outDir', folder], {
+    stdio: 'inherit',
+  })
+  for (const file of readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.d.ts'))) {
+    const path = join(folder, file)
+    const target = `./${posix.relative(posix.dirname(file.replaceAll('\\', '/')), platformTypes)}`
+    write(path, readFileSync(path, 'utf8').replaceAll('#platform-types', target))
+  }
+  write(join(folder, 'package.json'), '{ "type": "commonjs" }\n')
+}
+
+function writeLicences() {
+  const texts = BUNDLED.map((name) => {
+    const read = (file) => readFileSync(join('node_modules', name, file), 'utf8')
+    return `${name} ${JSON.parse(read('package.json')).version}\n\n${read('LICENSE')}`
+  })
+  write('dist/THIRD-PARTY-LICENSES', texts.join('\n\n'))
+}
+
+rmSync('dist', { recursive: true, force: true })
+await buildNode()
+await buildWeb()
+buildTypes('tsconfig.node.json', 'dist/types', 'node/platform-types.js')
+buildTypes('tsconfig.web.json', 'dist/web-types', 'util/platform-types.js')
+writeLicences()

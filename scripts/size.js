@@ -1,0 +1,29 @@
+// Prints what the web build adds to an application's bundle, its share of RxJS included, and holds it to a limit.
+import { gzipSync } from 'node:zlib'
+import { build } from 'esbuild'
+
+const LIMIT = 18_000
+
+async function sizeOf(names, entry) {
+  const stdin = { contents: `export ${names} from '${entry}'`, resolveDir: '.' }
+  const { outputFiles } = await build({
+    stdin,
+    bundle: true,
+    minify: true,
+    format: 'esm',
+    write: false,
+    tsconfigRaw: {},
+  })
+  const size = gzipSync(outputFiles[0].contents, { level: 9 }).length
+  console.log(`${names} from ${entry}: ${size} bytes, minified and gzipped`)
+  return size
+}
+
+const size = await sizeOf('{ sse }', 'shotgun-sse/web')
+await sizeOf('{ parseEvent }', 'shotgun-sse/web')
+await sizeOf('*', 'shotgun-sse/web')
+await sizeOf('{ EventSource }', 'shotgun-sse/eventsource')
+if (size > LIMIT) {
+  console.error(`sse is over its limit of ${LIMIT} bytes`)
+  process.exitCode = 1
+}
