@@ -1,6 +1,6 @@
 // Each entry loads a client, and returns the way to follow a URL with it. All run with their defaults.
-import { setImmediate as nextTurn } from 'node:timers/promises'
 
+const nextTurn = () => new Promise(setImmediate)
 const ours = () => import('../dist/index.js')
 
 const likeEventSource = (EventSource) => (url, onData) => {
@@ -24,13 +24,16 @@ export const PEERS = {
   'undici EventSource': async () => likeEventSource((await import('undici')).EventSource),
 }
 
+/** These are several times slower on every flood, and so run only once. */
+export const SLOW_PEERS = ['launchdarkly-eventsource', '@microsoft/fetch-event-source', 'undici EventSource']
+
 const onOneConnection = (options) => async () => {
   const { open } = await ours()
   let opening
   return async (url, onData) => {
-    const { origin, pathname } = new URL(url)
+    const { origin, pathname, search } = new URL(url)
     const conn = await (opening ??= open(origin, options))
-    conn.sse(pathname).subscribe((event) => onData(event.data))
+    conn.sse(pathname + search).subscribe((event) => onData(event.data))
   }
 }
 
@@ -58,6 +61,21 @@ export const OURS = {
         }
       }
     }
+  },
+  async 'shotgun-sse/web'() {
+    const { sse } = await import('../dist/web/web.js')
+    return (url, onData) => sse(url).subscribe((event) => onData(event.data))
+  },
+  async 'shotgun-sse pipe'() {
+    const { batch, fileCheckpoint, mapAsync, parseJson, sse } = await ours()
+    return (url, onData, folder) =>
+      sse(url, { checkpoint: fileCheckpoint(`${folder}/${process.pid}.json`) })
+        .pipe(
+          parseJson(),
+          batch({ size: 500, within: 100 }),
+          mapAsync(async (events) => events.forEach(({ data }) => onData(data)), { concurrency: 4 }),
+        )
+        .subscribe()
   },
   'shotgun-sse HTTP/1.1': onOneConnection({}),
   'shotgun-sse HTTP/2': onOneConnection({ protocols: ['h2'] }),

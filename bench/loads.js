@@ -1,3 +1,12 @@
+/** About 1 KB of UTF-8 each. */
+const records = (title, text) => ({
+  title: `1 KB events with ids, ${title}`,
+  count: 400_000,
+  distinct: 100,
+  id: (index) => `1700000000-${index}`,
+  data: (index) => JSON.stringify({ index, text }),
+})
+
 /** What the server sends. Event `index` of a load has the data `data(index)`. */
 export const LOADS = {
   tokens: {
@@ -6,18 +15,14 @@ export const LOADS = {
     distinct: 1000,
     data: (index) => `{"choices":[{"index":0,"delta":{"content":" token ${String(index).padStart(7, '0')}"}}]}`,
   },
-  records: {
-    title: '1 KB events with ids and non-ASCII text',
-    count: 600_000,
-    distinct: 100,
-    id: (index) => `1700000000-${index}`,
-    data: (index) => JSON.stringify({ index, text: 'Zoë edited “Łódź” (東京) and left a note about it. '.repeat(17) }),
-  },
+  sparse: records('one character not ASCII', `Zoë ${'edited the page and left a note about it. '.repeat(24)}`),
+  dense: records('several not ASCII in each line', 'Zoë edited “Łódź” (東京) and left a note about it. '.repeat(17)),
+  cjk: records('all CJK', '東京の記事を編集して説明を残しました。'.repeat(18)),
   large: {
     title: '1 MiB events',
-    count: 500,
+    count: 300,
     distinct: 1,
-    data: (_, size = 2 ** 20) => 'abcdefghij'.repeat(size / 10 + 1).slice(0, size),
+    data: () => 'abcdefghijklmnop'.repeat(2 ** 16),
   },
 }
 
@@ -27,9 +32,11 @@ export function fold(checksum, data) {
   return (Math.imul(checksum, 31) + data.length + sample) | 0
 }
 
-export function expectedChecksum({ load, count, size }) {
+export function expectedChecksum({ load, count, parsed }) {
   const { distinct, data } = LOADS[load]
-  const texts = Array.from({ length: distinct }, (_, index) => data(index, size))
+  // Parsed events are checked by the sum of their indexes.
+  if (parsed) return (count * (distinct - 1)) / 2
+  const texts = Array.from({ length: distinct }, (_, index) => data(index))
   let checksum = 0
   for (let index = 0; index < count; index++) checksum = fold(checksum, texts[index % distinct])
   return checksum

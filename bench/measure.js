@@ -1,11 +1,10 @@
 // One measurement of one client, in a process of its own. It takes its job as JSON, and prints its result.
-import { once } from 'node:events'
-import net from 'node:net'
-import { setTimeout as sleep } from 'node:timers/promises'
+// It imports none of Node's modules ahead of the client, which has to load those that it needs.
 import { OURS, PEERS, REQUESTERS } from './clients.js'
 import { fold } from './loads.js'
 
-const { kind, client, origin, ...job } = JSON.parse(process.argv[2])
+const sleep = (delay) => new Promise((resolve) => setTimeout(resolve, delay))
+const { kind, client, origin, folder, ...job } = JSON.parse(process.argv[2])
 const loadClient = () => ({ ...PEERS, ...OURS })[client]()
 const urlOf = (path) => `${origin}${path}?${new URLSearchParams(job)}`
 
@@ -17,38 +16,55 @@ function cpuClock() {
 
 function receive(follow, url, count, onData) {
   return new Promise((resolve) => {
-    follow(url, (data) => {
+    const take = (data) => {
       onData(data)
       if (--count === 0) resolve()
-    })
+    }
+    follow(url, take, folder)
   })
 }
 
 async function settledMemory() {
-  for (let pass = 0; pass < 3; pass++) await sleep(200, globalThis.gc())
+  for (let pass = 0; pass < 3; pass++) await sleep(100, globalThis.gc())
   return process.memoryUsage()
 }
 
 const KINDS = {
+  async first() {
+    const url = urlOf('/idle')
+    const start = performance.now()
+    await receive(await loadClient(), url, 1, () => {})
+    return { time: performance.now() - start }
+  },
+
+  async cold() {
+    await receive(await loadClient(), urlOf('/paced'), job.count, () => {})
+    const { user, system } = process.cpuUsage()
+    return { time: (user + system) / 1000 }
+  },
+
+  async live() {
+    const follow = await loadClient()
+    let events = 0
+    for (let opened = 0; opened < job.count; opened += 100) {
+      await Promise.all(Array.from({ length: 100 }, () => receive(follow, `${origin}/live`, 1, () => events++)))
+    }
+    await sleep(1500)
+    const [cpu, before] = [cpuClock(), events]
+    await sleep(3000)
+    return { rate: (events - before) / cpu() }
+  },
+
   async throughput() {
-    if (client === 'bare socket') return KINDS.floor()
     const follow = await loadClient()
     const cpu = cpuClock()
     let [events, checksum] = [0, 0]
     await receive(follow, urlOf('/load'), job.count, (data) => {
       events++
-      checksum = fold(checksum, data)
+      if (job.parsed) checksum += (typeof data === 'string' ? JSON.parse(data) : data).index
+      else checksum = fold(checksum, data)
     })
-    return { cpu: cpu(), events, checksum }
-  },
-
-  async floor() {
-    const { port, pathname, search } = new URL(urlOf('/load'))
-    const cpu = cpuClock()
-    const socket = net.connect(port, '127.0.0.1').resume()
-    socket.write(`GET ${pathname}${search} HTTP/1.1\r\n\r\n`)
-    await once(socket, 'end')
-    return { cpu: cpu() }
+    return { rate: job.count / cpu(), events, checksum }
   },
 
   async delay() {
@@ -57,8 +73,8 @@ const KINDS = {
       delays.push(Number(process.hrtime.bigint() - BigInt(data)) / 1000)
     })
     const quantile = (part, fraction) => part.sort((a, b) => a - b)[Math.floor(part.length * fraction)]
-    const [early, warm] = [delays.slice(0, job.warmUp), delays.slice(job.warmUp)]
-    return { median: quantile(warm, 0.5), p99: quantile(warm, 0.99), early: quantile(early, 0.99) }
+    const warm = delays.slice(job.warmUp)
+    return { median: quantile(warm, 0.5), p99: quantile(warm, 0.99) }
   },
 
   async idle() {
@@ -68,12 +84,8 @@ const KINDS = {
     // The first wave pays for what is loaded and compiled once.
     await openWave()
     const before = await settledMemory()
-    const cpu = cpuClock()
     for (let opened = 0; opened < job.count; opened += 100) await openWave()
-    const spent = cpu()
-    const after = await settledMemory()
-    const perStream = (key) => (after[key] - before[key]) / job.count / 1000
-    return { cpu: spent, resident: perStream('rss'), heap: perStream('heapUsed') }
+    return { resident: ((await settledMemory()).rss - before.rss) / job.count / 1000 }
   },
 
   async kept() {

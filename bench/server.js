@@ -1,58 +1,92 @@
 // Serves prepared bytes, on HTTP/1.1 straight from the socket, so that the client is what gets measured.
 import { once } from 'node:events'
+import { writeFileSync } from 'node:fs'
 import http2 from 'node:http2'
 import net from 'node:net'
+import tls from 'node:tls'
+import { generate } from 'selfsigned'
 import { LOADS } from './loads.js'
 
 const HEAD = 'HTTP/1.1 200 OK\r\nContent-Type: text/event-stream\r\nTransfer-Encoding: chunked\r\n\r\n'
 const SMALL_BODY = '{"ok":true}'
 const SMALL = Buffer.from(`HTTP/1.1 200 OK\r\nContent-Length: ${SMALL_BODY.length}\r\n\r\n${SMALL_BODY}`)
-const GREETING = 'data: hello\n\n'
+const TOKEN = `data: ${LOADS.tokens.data(0)}\n\n`
 
 const chunked = (text) => `${Buffer.byteLength(text).toString(16)}\r\n${text}\r\n`
 
-async function sendLoad(socket, { load, count, size }) {
+async function sendLoad(sink, frame, { load, count }) {
   const { distinct, id, data } = LOADS[load]
-  const blockAt = (index) => `${id ? `id: ${id(index)}\n` : ''}data: ${data(index, size && Number(size))}\n\n`
-  const batch = Buffer.from(Array.from({ length: distinct }, (_, index) => chunked(blockAt(index))).join(''))
-  for (let sent = 0; sent < count; sent += distinct) if (!socket.write(batch)) await once(socket, 'drain')
-  socket.end('0\r\n\r\n')
+  const blockAt = (index) => `${id ? `id: ${id(index)}\n` : ''}data: ${data(index)}\n\n`
+  const batch = Buffer.from(Array.from({ length: distinct }, (_, index) => frame(blockAt(index))).join(''))
+  for (let sent = 0; sent < count; sent += distinct) if (!sink.write(batch)) await once(sink, 'drain')
 }
 
-/** An event each millisecond, holding the time of its write on a clock that processes share. */
-function sendTimes(socket, { count }) {
+/** An event each millisecond. */
+function sendPaced(socket, count, textOf) {
   const sleeper = new Int32Array(new SharedArrayBuffer(4))
-  const start = performance.now() + 200
+  const start = performance.now() + 100
   for (let sent = 0; sent < count; sent++) {
     // A timer cannot keep this pace, and nothing else is being served.
     Atomics.wait(sleeper, 0, 0, start + sent - performance.now())
-    socket.write(chunked(`data: ${process.hrtime.bigint()}\n\n`))
+    socket.write(chunked(textOf()))
   }
 }
 
-const http1Server = net.createServer({ noDelay: true }, (socket) => {
+// Each live feed gets an event every 100 ms, a tenth of them at a time.
+const liveGroups = Array.from({ length: 10 }, () => new Set())
+const liveChunk = Buffer.from(chunked(TOKEN))
+let [liveFeeds, liveTicks] = [0, 0]
+setInterval(() => {
+  for (const socket of liveGroups[liveTicks++ % 10]) socket.write(liveChunk)
+}, 10)
+
+const ROUTES = {
+  '/idle': (socket) => socket.write(chunked(TOKEN)),
+  '/load': (socket, job) => sendLoad(socket, chunked, job).catch(() => socket.destroy()),
+  '/paced': (socket, { count }) => sendPaced(socket, count, () => TOKEN),
+  // The time of the write, on a clock that processes share.
+  '/times': (socket, { count }) => sendPaced(socket, count, () => `data: ${process.hrtime.bigint()}\n\n`),
+  '/live'(socket) {
+    const group = liveGroups[liveFeeds++ % 10].add(socket)
+    socket.on('close', () => group.delete(socket))
+  },
+}
+
+function serveHttp1(socket) {
   socket.on('error', () => {})
   socket.on('data', (request) => {
     if (request.includes('GET /small ')) return socket.write(SMALL)
     const { pathname, searchParams } = new URL(String(request).split(' ')[1], 'http://server')
-    if (pathname === '/idle') return socket.write(HEAD + chunked(GREETING))
     socket.write(HEAD)
-    if (pathname === '/times') sendTimes(socket, Object.fromEntries(searchParams))
-    else sendLoad(socket, Object.fromEntries(searchParams)).catch(() => socket.destroy())
+    ROUTES[pathname](socket, Object.fromEntries(searchParams))
   })
-})
-
-const http2Server = http2.createServer().on('stream', (stream, headers) => {
-  const small = headers[':path'] === '/small'
-  stream.on('error', () => {}).respond(small ? {} : { 'content-type': 'text/event-stream' })
-  if (small) stream.end(SMALL_BODY)
-  else stream.write(GREETING)
-})
-
-async function listen(server) {
-  await once(server.listen({ host: '127.0.0.1', port: 0, backlog: 4096 }), 'listening')
-  return `http://127.0.0.1:${server.address().port}`
 }
 
+function serveHttp2(stream, headers) {
+  const { pathname, searchParams } = new URL(headers[':path'], 'http://server')
+  stream.on('error', () => {}).respond(pathname === '/small' ? {} : { 'content-type': 'text/event-stream' })
+  if (pathname === '/small') stream.end(SMALL_BODY)
+  else if (pathname === '/idle') stream.write(TOKEN)
+  else sendLoad(stream, String, Object.fromEntries(searchParams)).catch(() => stream.destroy())
+}
+
+async function listen(server, scheme) {
+  await once(server.listen({ host: '127.0.0.1', port: 0, backlog: 4096 }), 'listening')
+  return `${scheme}://127.0.0.1:${server.address().port}`
+}
+
+const extensions = [{ name: 'subjectAltName', altNames: [{ type: 7, ip: '127.0.0.1' }] }]
+const { private: key, cert } = await generate([{ name: 'commonName', value: 'bench' }], {
+  keyType: 'ec',
+  algorithm: 'sha256',
+  extensions,
+})
+writeFileSync(process.argv[2], cert)
+
 process.on('disconnect', () => process.exit())
-process.send({ http1: await listen(http1Server), http2: await listen(http2Server) })
+process.send({
+  http1: await listen(net.createServer({ noDelay: true }, serveHttp1), 'http'),
+  http2: await listen(http2.createServer().on('stream', serveHttp2), 'http'),
+  secureHttp1: await listen(tls.createServer({ key, cert, noDelay: true }, serveHttp1), 'https'),
+  secureHttp2: await listen(http2.createSecureServer({ key, cert }).on('stream', serveHttp2), 'https'),
+})

@@ -1,6 +1,5 @@
 // Prints a chat completion as it is generated.
 //   API_KEY=... tsx examples/llm-completion.ts URL MODEL PROMPT
-import { takeWhile, tap } from 'rxjs'
 import { parseJson, sse } from 'shotgun-sse'
 import { z } from 'zod'
 
@@ -13,19 +12,11 @@ const events = sse(url, {
   method: 'POST',
   headers: { Authorization: `Bearer ${process.env.API_KEY}` },
   json: { model, stream: true, messages: [{ role: 'user', content: prompt }] },
+  until: '[DONE]',
   idleTimeout: 60_000,
+  // Some servers report a failure in lines that are no event.
+  onNotice: (notice) => (notice.type === 'ignored' || notice.type === 'incomplete') && console.error(notice.raw),
 })
 
-await events
-  .pipe(
-    // Past [DONE] nobody is subscribed, so an end that gets here came too early.
-    tap({
-      complete() {
-        throw new Error('The completion ended before [DONE]')
-      },
-    }),
-    takeWhile(({ data }) => data !== '[DONE]'),
-    parseJson(Chunk),
-  )
-  .forEach(({ data }) => process.stdout.write(data.choices[0]?.delta.content ?? ''))
+for await (const { data } of events.pipe(parseJson(Chunk))) process.stdout.write(data.choices[0]?.delta.content ?? '')
 console.log()

@@ -4,7 +4,7 @@ import { createServer } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { take } from 'rxjs'
-import { open, parseEvent, ShotgunError } from 'shotgun-sse'
+import { batch, mapAsync, memoryCheckpoint, open, parseEvent, ShotgunError } from 'shotgun-sse'
 
 const server = createServer((request, response) => {
   if (request.url === '/user') {
@@ -24,11 +24,17 @@ const server = createServer((request, response) => {
 await once(server.listen(0, '127.0.0.1'), 'listening')
 const conn = await open('127.0.0.1', (server.address() as AddressInfo).port)
 
-console.log('1. A feed as an observable')
+console.log('1. A pipe: the server goes at the pace of the store, and the checkpoint stays behind it')
+const checkpoint = memoryCheckpoint()
 await conn
-  .sse('/ticks')
-  .pipe(take(3))
-  .forEach(({ event, id, data }) => console.log(`   ${event} #${id} ${data}`))
+  .sse('/ticks', { checkpoint })
+  .pipe(
+    take(3),
+    batch({ size: 2 }),
+    mapAsync((events) => sleep(50, events)),
+  )
+  .forEach((events) => console.log(`   stored ${events.map(({ event, id }) => `${event} #${id}`).join(', ')}`))
+console.log(`   the checkpoint is at #${await checkpoint.load()}`)
 
 console.log('2. Polling queued events')
 const stream = await conn.get('/ticks', { async: true, asyncMode: 'sse' })

@@ -69,12 +69,7 @@ async function buildNode() {
 
 async function buildWeb() {
   const options = { input: ['lib/web.ts', 'lib/eventsource-web.ts'], platform: 'neutral', external: ['rxjs'] }
-  // A file for each module, so that an application's bundler can leave whole ones out.
-  const entryFileNames = ({ name }) => `${name.replace('node_modules', 'vendor')}.js`
-  await build({
-    ...options,
-    output: { dir: 'dist/web', preserveModules: true, preserveModulesRoot: 'lib', entryFileNames },
-  })
+  await build({ ...options, output: { dir: 'dist/web', chunkFileNames: 'core.js' } })
   await build({ ...options, output: { dir: 'dist/web-cjs', format: 'cjs' } })
   write('dist/web/package.json', '{ "type": "module", "sideEffects": false }\n')
   write('dist/web-cjs/package.json', '{ "type": "commonjs" }\n')

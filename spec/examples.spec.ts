@@ -20,7 +20,9 @@ async function linesFrom(program) {
 describe('the example', () => {
   it('tour shows the three uses and exits', async () => {
     const output = (await linesFrom(example('tour', []))).join('\n')
-    expect(output).to.match(/tick #3.*"event":"tick".*end of stream.*200 {"name":"demo"}.*timeout: /s)
+    expect(output).to.match(
+      /stored tick #3.*checkpoint is at #3.*"event":"tick".*end of stream.*200 {"name":"demo"}.*timeout: /s,
+    )
   })
 
   it('llm-completion prints tokens up to [DONE], and fails without it', async () => {
@@ -37,7 +39,9 @@ describe('the example', () => {
       'Hello',
     ])
     expect([sent.messages[0].content, server.requests[0].headers.authorization]).to.deep.equal(['Hi', 'Bearer k'])
-    expect((await example('llm-completion', [`${server.url}/early`]).exited).stderr).to.include('ended before [DONE]')
+    expect((await example('llm-completion', [`${server.url}/early`]).exited).stderr).to.include(
+      'ended before its last event',
+    )
   })
 
   it('change-feed resumes from a JSON id after a kill', async () => {

@@ -1,6 +1,6 @@
 import { Subscriber, type Observable } from 'rxjs'
 import type { Keeper } from '../delivery/keeper.js'
-import { current, listOf } from '../delivery/receipts.js'
+import { current, listOf, NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
 import { runtime } from '../util/runtime.js'
 
 /** The last subscriber of a pipe. It learns which checkpoints the pipe has, so that it can wait for their last save. */
@@ -11,7 +11,8 @@ export abstract class PipeEnd<T> extends Subscriber<T> {
     const outer = current.pipeEnd
     current.pipeEnd = this
     try {
-      feed.subscribe(this)
+      // What is emitted at once, as by `startWith`, has lost no receipts.
+      withReceipts(current.receipts ?? NO_RECEIPTS, () => feed.subscribe(this))
     } finally {
       current.pipeEnd = outer
     }
@@ -30,7 +31,7 @@ export abstract class PipeEnd<T> extends Subscriber<T> {
   protected inspect(): boolean {
     const { receipts } = current
     if (!receipts) {
-      if (this.keepers && current.pipeEnd !== this) this.#warnOfLostReceipts(this.keepers)
+      if (this.keepers) this.#warnOfLostReceipts(this.keepers)
       return false
     }
     if ('ledger' in receipts && !receipts.ledger.keeper) return false

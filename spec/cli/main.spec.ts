@@ -3,9 +3,9 @@ import { join } from 'node:path'
 import { expect } from 'chai'
 import { asJson, forTerminal } from '../../lib/cli/format.js'
 import { fileCheckpoint } from '../../lib/index.js'
-import { ca } from '../support/certificates.js'
-import { scratchFolder, stalled, until } from '../support/helpers.js'
-import { startScript } from '../support/programs.js'
+import { ca, clientIdentity } from '../support/certificates.js'
+import { range, scratchFolder, stalled, until } from '../support/helpers.js'
+import { start, startScript } from '../support/programs.js'
 import { serveProxy } from '../support/proxies.js'
 import { cut, feed, flood, H2, HTTP1, numbered, serveSilence, stoppedServer } from '../support/servers.js'
 
@@ -49,6 +49,86 @@ describe('the command', () => {
     })
     expect(server.requests[1].headers).to.include({ ':method': 'PUT', 'content-type': 'a/b' })
     expect(proxy.targets).to.have.length(2)
+  })
+
+  it('reaches a device by -k, a client certificate in any encoding, --http1.1 and a Unix socket', async () => {
+    const server = await H2.serve(
+      (request, response) =>
+        feed(response, `data: ${request.httpVersion} ${request.socket.getPeerCertificate().subject.CN}\n\n`),
+      { ca, requestCert: true, allowHTTP1: true },
+      { path: `${file}.socket` },
+    )
+    const utf16 = (text) => Buffer.from(`\uFEFF${text.replace(/\r?\n/g, '\r\n')}`, 'utf16le')
+    await writeFile(`${file}.ca`, utf16(ca).swap16())
+    await writeFile(`${file}.key`, `\uFEFF${clientIdentity.key}`)
+    await writeFile(`${file}.cert`, clientIdentity.cert)
+    await writeFile(file, utf16(`${clientIdentity.cert}\n${clientIdentity.key}`))
+    const route = [server.url, '--unix-socket', `${file}.socket`, '--count', '1']
+    expect(await run(...route, '-k', '--cert', `${file}.cert`, '--key', `${file}.key`)).to.deep.equal(
+      success('2.0 test client\n'),
+    )
+    expect(await run(...route, '--cacert', `${file}.ca`, '--cert', file, '--http1.1')).to.deep.equal(
+      success('1.1 test client\n'),
+    )
+    expect((await run(...route, '-k')).stderr).to.include('--cert')
+  })
+
+  it('sends a UTF-16 file as UTF-8 with -d, as it is with --data-binary, and refuses one without a mark', async () => {
+    const { url } = await HTTP1.serve(async (request, response) =>
+      feed(response).end(`data: ${Buffer.concat(await request.toArray()).toString('hex')}\n\n`),
+    )
+    await writeFile(file, Buffer.from('\uFEFF上\r\n', 'utf16le'))
+    expect(await run(url, '-d', `@${file}`)).to.deep.equal(success('e4b88a\n'))
+    expect(await run(url, '--data-binary', `@${file}`)).to.deep.equal(success('fffe0a4e0d000a00\n'))
+    await writeFile(file, Buffer.from('a=1', 'utf16le'))
+    expect((await run(url, '-d', `@${file}`)).stderr).to.include('byte-order mark')
+  })
+
+  it('hides nothing that the server said, and gives advice that works', async function () {
+    this.timeout(60_000)
+    const REPLIES = {
+      '/odd': ['text/event-stream', 'error: too long\n\ndata: a\n\n{"error":"declined"}\n'],
+      '/json': ['application/json', '{"error":"no"}'],
+      '/plain': ['text/plain', 'data: a\n\ndata: [DONE]\n\n'],
+    }
+    const { url } = await HTTP1.serve((request, response) =>
+      response.writeHead(200, { 'content-type': REPLIES[request.url][0] }).end(REPLIES[request.url][1]),
+    )
+    const post = (path, ...flags) => run(url + path, '-X', 'POST', ...flags)
+    expect((await post('/odd')).stderr).to.match(/Ignored.*error: too long\n.*Discarded.*declined/)
+    expect((await post('/odd', '--until', 'z')).stderr).to.include('(--until)')
+    expect((await post('/odd', '--max-event-size', '5')).stderr).to.include('raise --max-event-size')
+    expect((await post('/json')).stderr).to.match(/--accept-json.*{"error":"no"}/)
+    expect(await post('/json', '--accept-json')).to.deep.equal(success('{"error":"no"}\n'))
+    expect((await post('/plain')).stderr).to.include('--no-check-content-type')
+    expect(await post('/plain', '--no-check-content-type', '--until', '[DONE]')).to.deep.equal(success('a\n'))
+  })
+
+  it('waits for the server with --wait', async () => {
+    const server = await stoppedServer(HTTP1, (_, response) => feed(response, numbered(1, 1)))
+    const program = command(server.url, '--wait', '--count', '1')
+    await until(() => program.stderr.includes('reconnecting'))
+    await server.start()
+    expect(await program.exited).to.include({ status: 0, stdout: '1\n' })
+  })
+
+  it('leaves whole events, and a checkpoint at the last of them, on a full disk', async () => {
+    const { url } = await HTTP1.serve((_, response) => feed(response, numbered(1, 1000)))
+    const limited = [
+      '-c',
+      'ulimit -f 1; exec "${@:2}" >> "$1"',
+      '-',
+      `${file}.out`,
+      process.execPath,
+      '--import',
+      'tsx',
+    ]
+    const args = [...limited, 'lib/cli/main.ts', url, '--json', '--checkpoint', file]
+    expect(await start('bash', args, { env: { no_proxy: '*', TSX_DISABLE_CACHE: '1' } }).exited).to.include({
+      status: 1,
+    })
+    const ids = (await readFile(`${file}.out`, 'utf8')).split(/(?<=\n)/).map((line) => JSON.parse(line).id)
+    expect(ids).to.deep.equal(range(1, Number(await fileCheckpoint(file).load())))
   })
 
   it('reconnects, and says so on standard error', async () => {

@@ -100,7 +100,7 @@ overEachTransport('an address', (transport) => {
     }
   })
 
-  it('may be a Unix socket', async () => {
+  transport.itOnSockets('may be a Unix socket', async () => {
     const socketPath = join(await scratchFolder(), 's')
     const server = await transport.serve(echo, {}, { path: socketPath })
     expect((await (await server.connect({ socketPath })).get('/a')).json().url).to.equal('/a')

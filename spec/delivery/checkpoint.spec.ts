@@ -1,9 +1,9 @@
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { expect } from 'chai'
-import { firstValueFrom } from 'rxjs'
+import { firstValueFrom, map, repeat, retry, take } from 'rxjs'
 import sinon from 'sinon'
-import { fileCheckpoint } from '../../lib/index.js'
+import { batch, fileCheckpoint, mapAsync, memoryCheckpoint, storageCheckpoint } from '../../lib/index.js'
 import {
   collect,
   failure,
@@ -18,8 +18,9 @@ import {
   until,
   watch,
 } from '../support/helpers.js'
+import { serveHistory } from '../support/history.js'
 import { startCode } from '../support/programs.js'
-import { feed, HTTP1, numbered } from '../support/servers.js'
+import { feed, HTTP1, numbered, resumed } from '../support/servers.js'
 
 describe('a checkpoint', () => {
   const serve = (text, end = false) =>
@@ -111,26 +112,97 @@ describe('a checkpoint', () => {
     await failed
   })
 
-  it('lets a consumer be killed again and again and miss nothing', async function () {
-    this.timeout(60_000)
-    const TOTAL = 600
-    const folder = await scratchFolder()
-    const [file, log] = [join(folder, 'checkpoint.json'), join(folder, 'log')]
-    const server = await HTTP1.serve((request, response) =>
-      feed(response).end(numbered(Number(request.headers['last-event-id'] ?? 0) + 1, TOTAL)),
-    )
-    const consumer = (dieAt) => `
-      const { appendFile } = await import('node:fs/promises')
-      const checkpoint = fileCheckpoint(${JSON.stringify(file)})
-      for await (const { id } of sse('${server.url}', { checkpoint, reconnect: 'never' })) {
-        if (id === '${dieAt}') process.kill(process.pid, 'SIGKILL')
-        await appendFile(${JSON.stringify(log)}, id + '\\n')
-      }`
-    for (const dieAt of [1, 37, 38, 150, 301, 420, 599])
-      expect((await startCode(consumer(dieAt)).exited).signal).to.equal('SIGKILL')
-    expect((await startCode(consumer(0)).exited).status).to.equal(0)
-    expect([...new Set((await readFile(log, 'utf8')).trim().split('\n'))]).to.deep.equal(range(1, TOTAL))
-    expect(await fileCheckpoint(file).load()).to.equal(String(TOTAL))
-    expect(Number(server.requests.at(-1).headers['last-event-id'])).to.be.above(0)
+  it('does not count against a store the time in which the process could not run', async () => {
+    const { events, checkpoint } = await serveHistory(1, { ends: true })
+    const clock = fakeClock()
+    const { open, opened } = gate()
+    checkpoint.save = sinon.stub().returns(opened)
+    const ended = collect(events())
+    await until(() => checkpoint.save.called && turns().then(() => true))
+    clock.jump(60_000)
+    await turns()
+    open()
+    expect(await ended).to.have.length(1)
   })
+
+  it('lets retry and repeat go on where they were, with work under way and a slow store', async () => {
+    const { events } = await serveHistory(9)
+    const idsOf = async (piped) => (await collect(piped.pipe(take(6)))).map(({ id }) => id)
+    const slow = () => {
+      const checkpoint = memoryCheckpoint()
+      return { checkpoint: { ...checkpoint, save: (id) => turns().then(() => checkpoint.save(id)) } }
+    }
+    const later = mapAsync((event) => turns().then(() => event))
+    expect(await idsOf(events(slow()).pipe(take(2), repeat()))).to.deep.equal(range(1, 6))
+    expect(await idsOf(events(slow()).pipe(take(2), repeat(), later))).to.deep.equal(range(1, 6))
+    const batches = await collect(events(slow()).pipe(take(2), repeat(3), batch({ size: 9 })))
+    expect(batches.flat().map(({ id }) => id)).to.deep.equal(range(1, 6))
+    const failOnce = sinon.stub().returnsArg(0)
+    failOnce.onCall(2).throws()
+    expect(await idsOf(events(slow()).pipe(map(failOnce), retry()))).to.deep.equal(range(1, 6))
+  })
+
+  it('starts a new stream from what is done when the work of the one before is stuck', async () => {
+    const { events, saved } = await serveHistory(5)
+    const { open, opened } = gate()
+    watch(
+      events().pipe(
+        take(2),
+        mapAsync(({ id }) => id === '1' || opened),
+      ),
+    )
+    await until(() => saved())
+    expect((await collect(events().pipe(take(3))))[0].id).to.equal('2')
+    open()
+    await turns()
+    expect(saved()).to.equal('4')
+  })
+
+  it('may be kept in a storage that is sync or async', async () => {
+    const { events } = await serveHistory(5)
+    for (const wrap of [(value) => value, (value) => turns().then(() => value)]) {
+      const items = new Map()
+      const storage = {
+        getItem: (key) => wrap(items.get(key) ?? null),
+        setItem: async (key, id) => items.set(key, await wrap(id)),
+      }
+      const next = () => firstValueFrom(events({ checkpoint: storageCheckpoint(storage, 'feed') }))
+      expect([(await next()).id, (await next()).id]).to.deep.equal(['1', '2'])
+      await until(() => items.get('feed') === '2')
+    }
+    expect(() => storageCheckpoint({}, 'feed')).to.throw('storage')
+  })
+
+  const KILLED = {
+    'a loop': 'for await (const event of events) await store([event])',
+    'a pipe': 'await events.pipe(batch({ size: 7 }), mapAsync(store, { concurrency: 4 })).forEach(() => {})',
+  }
+  for (const [name, consume] of Object.entries(KILLED)) {
+    it(`lets ${name} be killed again and again and miss nothing`, async function () {
+      this.timeout(90_000)
+      const TOTAL = 600
+      const folder = await scratchFolder()
+      const [file, log] = [join(folder, 'checkpoint.json'), join(folder, 'log')]
+      const server = await HTTP1.serve((request, response) => feed(response).end(resumed(request, TOTAL)))
+      // It dies after a wait, in which saves are made and later batches finish.
+      const consumer = (dieAt) => `
+      const { appendFile } = await import('node:fs/promises')
+      const events = sse('${server.url}', { checkpoint: fileCheckpoint(${JSON.stringify(file)}), reconnect: 'never' })
+      async function store(events) {
+        const ids = events.map(({ id }) => id)
+        if (ids.includes('${dieAt}')) {
+          await new Promise((resolve) => setTimeout(resolve, 100))
+          process.kill(process.pid, 'SIGKILL')
+        }
+        await appendFile(${JSON.stringify(log)}, ids.join('\\n') + '\\n')
+      }
+      ${consume}`
+      for (const dieAt of [1, 37, 38, 150, 301, 420, 599])
+        expect((await startCode(consumer(dieAt)).exited).signal).to.equal('SIGKILL')
+      expect((await startCode(consumer(0)).exited).status).to.equal(0)
+      expect([...new Set((await readFile(log, 'utf8')).trim().split('\n'))]).to.have.members(range(1, TOTAL))
+      expect(await fileCheckpoint(file).load()).to.equal(String(TOTAL))
+      expect(Number(server.requests.at(-1).headers['last-event-id'])).to.be.above(0)
+    })
+  }
 })

@@ -11,7 +11,7 @@ const gather = {
 const sentBody = (result) => JSON.parse(result.slice(4)).body
 
 overEachTransport('handle', (transport) => {
-  it('folds a response of any status, with its trailers', async () => {
+  transport.itOnSockets('folds a response of any status, with its trailers', async () => {
     const { conn } = await transport.setUp((_, response) => {
       response.writeHead(404).write('no ')
       response.addTrailers({ sum: '1' })
@@ -38,7 +38,7 @@ overEachTransport('handle', (transport) => {
     await failure(conn.handle('GET', '/', { init }), 'invalid_argument')
   })
 
-  it('is full duplex, from before the first byte of the body', async () => {
+  transport.itOnSockets('is full duplex, from before the first byte of the body', async () => {
     const { conn } = await transport.setUp((request, response) => {
       response.flushHeaders()
       request.pipe(response)

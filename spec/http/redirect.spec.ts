@@ -64,7 +64,7 @@ overEachTransport('redirects', (transport) => {
     expect(abroad.host ?? abroad[':authority']).to.equal(new URL(other.url).host)
     expect(await headersAt(`/307?to=${other.url}/307?to=${server.url}/`)).not.to.have.property('authorization')
     await conn.close()
-    await until(() => other.sockets.size === 0)
+    if (transport.ownSockets) await until(() => other.sockets.size === 0)
   })
 
   it('are followed by a stream, which reconnects to the first address', async () => {

@@ -23,7 +23,8 @@ overEachTransport('a sync request', (transport) => {
     })
     expect((await conn.delete('/a', { body: 'why' })).json().body).to.equal('why')
     expect((await conn.head('/a')).body).to.have.length(0)
-    expect((await conn.options('*')).json()).to.include({ method: 'OPTIONS', url: '*' })
+    if (transport.ownSockets) expect((await conn.options('*')).json()).to.include({ method: 'OPTIONS', url: '*' })
+    else await failure(conn.options('*'), 'invalid_argument')
     expect(conn.info()).to.include({ origin: server.url, protocol: transport.protocol })
   })
 
@@ -38,7 +39,7 @@ overEachTransport('a sync request', (transport) => {
     expect(response.headers).to.deep.include({ 'x-many': 'a, b', 'set-cookie': ['one=1'] })
     expect(response.headers).not.to.have.property(':status')
     expect(response.body).to.deep.equal(Buffer.from('oh no'))
-    expect(response.trailers).to.deep.equal({ 'x-sum': '7' })
+    expect(response.trailers).to.deep.equal(transport.ownSockets ? { 'x-sum': '7' } : {})
     expect(() => response.json())
       .to.throw()
       .with.property('code', 'invalid_data')
@@ -65,7 +66,7 @@ overEachTransport('a sync request', (transport) => {
     const headers = { Connection: 'keep-alive', 'Keep-Alive': 'timeout=5', 'Transfer-Encoding': 'chunked', TE: 'gzip' }
     const sent = (await conn.post('/', 'a', { headers: { ...headers, Upgrade: 'x', Host: 'other.test' } })).json()
     expect(sent.body).to.equal('a')
-    expect(sent.headers.host ?? sent.headers[':authority']).to.equal('other.test')
+    if (transport.ownSockets) expect(sent.headers.host ?? sent.headers[':authority']).to.equal('other.test')
   })
 
   it('sends basic auth as UTF-8', async () => {
@@ -80,7 +81,9 @@ overEachTransport('a sync request', (transport) => {
     const { conn } = await transport.setUp(echo)
     const query = { q: 'a&b', n: [1, 2], none: undefined }
     expect((await conn.get('/a b/é%20#?x=1', { query })).json().url).to.equal('/a%20b/%C3%A9%20%23?x=1&q=a%26b&n=1&n=2')
-    expect((await conn.get('//a/../b', { query: new URLSearchParams('k=v') })).json().url).to.equal('//a/../b?k=v')
+    expect((await conn.get('//a/../b', { query: new URLSearchParams('k=v') })).json().url).to.equal(
+      transport.ownSockets ? '//a/../b?k=v' : '//b?k=v',
+    )
     const sent = (await conn.post('/', undefined, { json: null })).json()
     expect([sent.body, sent.headers['content-type']]).to.deep.equal(['null', 'application/json'])
   })
@@ -96,7 +99,7 @@ overEachTransport('a sync request', (transport) => {
     }
     expect((await conn.put('/', of('ab', 'c'), { headers: { 'content-length': 3 } })).json().body).to.equal('abc')
     expect((await conn.put('/', of())).json().body).to.equal('')
-    expect(server.accepted).to.equal(1)
+    if (transport.ownSockets) expect(server.accepted).to.equal(1)
   })
 
   it('refuses a stream that has been sent before', async () => {
@@ -130,7 +133,7 @@ overEachTransport('a sync request', (transport) => {
     await failure(conn.post('/', of('abc'), { headers: { 'content-length': 4 } }), 'invalid_argument')
   })
 
-  it('lets go of the body when the server answers early', async () => {
+  transport.itOnSockets('lets go of the body when the server answers early', async () => {
     const { conn } = await transport.setUp((_, response) => response.writeHead(413).end())
     const teardown = sinon.spy()
     const readable = new Readable({ read() {} })
@@ -209,7 +212,7 @@ overEachTransport('a sync request', (transport) => {
     expect((await failure(conn.get('/', { maxBodySize: 4 }), 'too_large')).message).to.include('maxBodySize')
   })
 
-  it('reports 1xx responses as notices, asked for or not', async () => {
+  transport.itOnSockets('reports 1xx responses as notices, asked for or not', async () => {
     const { conn } = await transport.setUp((request, response) => {
       if (!request.headers.expect) {
         response.writeEarlyHints({ link: '</a>; rel=preload' })

@@ -93,6 +93,28 @@ export async function startTinyproxy() {
   return `http://user:secret@127.0.0.1:${port}`
 }
 
+/** nghttpx makes no tunnel by itself: it hands each CONNECT to a proxy behind it. */
+export async function startNghttpx() {
+  const path = locate('nghttpx', 'nghttp2-proxy')
+  const [backend, port, folder] = [
+    new URL(await startTinyproxy()),
+    await freePort(),
+    await folderWith({ ...TLS_FILES, config: '' }),
+  ]
+  const flags = [
+    '--http2-proxy',
+    '--single-process',
+    `--frontend=127.0.0.1,${port}`,
+    `--backend=127.0.0.1,${backend.port}`,
+  ]
+  await startDaemon(
+    path,
+    [`--conf=${join(folder, 'config')}`, ...flags, '--no-ocsp', join(folder, 'key.pem'), join(folder, 'cert.pem')],
+    port,
+  )
+  return `https://user:secret@127.0.0.1:${port}`
+}
+
 export async function startMicrosocks() {
   const path = locate('microsocks', 'microsocks')
   const port = await freePort()

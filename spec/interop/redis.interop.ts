@@ -9,26 +9,44 @@ import { startRedis } from './daemons.js'
 const TOTAL = 10_000
 
 describe('the Redis relay', () => {
-  it('stores each event exactly once though killed mid-feed, and workers share them', async () => {
+  it('stores each event exactly once though either of two is killed mid-feed, and workers share them', async () => {
     const url = await startRedis()
     const redis = await createClient({ url }).connect()
     afterTest(() => redis.destroy())
+    // Events are let out a round at a time, so that each kill falls in the midst of some.
+    let released = 0
+    const feeds = new Set()
     const server = await HTTP1.serve((request, response) => {
-      const after = Number(request.headers['last-event-id'] ?? 0)
-      if (after === TOTAL) response.writeHead(204).end()
-      else feed(response).end(`retry: 1\n${numbered(after + 1, TOTAL)}`)
+      let sent = Number(request.headers['last-event-id'] ?? 0)
+      if (sent === TOTAL) return response.writeHead(204).end()
+      const catchUp = () => {
+        response.write(numbered(sent + 1, (sent = released)))
+        if (sent === TOTAL) response.end()
+      }
+      feeds.add(catchUp)
+      feed(response, 'retry: 1\n\n').on('close', () => feeds.delete(catchUp))
+      catchUp()
     })
+    const release = (count) => {
+      released = count
+      for (const catchUp of feeds) catchUp()
+    }
     const workers = ['a', 'b'].map((name) => startScript('examples/redis-worker.ts', [url, 'events', name]))
     const startRelay = () => startScript('examples/redis-relay.ts', [server.url, url, 'events'])
 
-    for (let kills = 0; kills < 5; kills++) {
-      const [before, relay] = [await redis.xLen('events'), startRelay()]
-      await until(async () => (await redis.xLen('events')) > before + 100)
-      relay.child.kill('SIGKILL')
-      await relay.exited
+    const relays = [startRelay(), startRelay()]
+    for (let kills = 0; kills < 6; kills++) {
+      await until(() => feeds.size === 2)
+      const before = released
+      release(before + 1500)
+      await until(async () => (await redis.xLen('events')) > before)
+      relays[kills % 2].child.kill('SIGKILL')
+      await relays[kills % 2].exited
+      await until(async () => (await redis.xLen('events')) >= released)
+      relays[kills % 2] = startRelay()
     }
-    expect(await redis.xLen('events')).to.be.below(TOTAL)
-    expect(await startRelay().exited).to.include({ status: 0 })
+    release(TOTAL)
+    for (const relay of relays) expect(await relay.exited).to.include({ status: 0 })
 
     const stored = await redis.xRange('events', '-', '+')
     expect(stored.map(({ message }) => message.data)).to.deep.equal(range(1, TOTAL))

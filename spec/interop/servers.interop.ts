@@ -5,7 +5,7 @@ import { open } from '../../lib/index.js'
 import { ca } from '../support/certificates.js'
 import { collect, dataOf, failure, noticesOf, QUICKLY, range, SSE, until, watch } from '../support/helpers.js'
 import { connectTo, H2, HTTP1, overEachTransport } from '../support/servers.js'
-import { startMicrosocks, startNghttpd, startNginx, startTinyproxy } from './daemons.js'
+import { startMicrosocks, startNghttpd, startNghttpx, startNginx, startTinyproxy } from './daemons.js'
 
 async function publish(conn, messages) {
   for (const message of messages) expect((await conn.post('/pub', message)).statusCode).to.be.oneOf([201, 202])
@@ -79,16 +79,25 @@ describe('nghttpd', () => {
   }
 })
 
-describe('tinyproxy and microsocks', () => {
-  const STARTERS = { tinyproxy: startTinyproxy, microsocks: startMicrosocks }
+describe('tinyproxy, microsocks and nghttpx', () => {
+  const STARTERS = { tinyproxy: startTinyproxy, microsocks: startMicrosocks, nghttpx: startNghttpx }
+  const TRUSTING = { tls: { ca }, proxyProtocols: ['h2'] }
+  const CHAINS = [
+    'tinyproxy',
+    'microsocks',
+    'nghttpx',
+    'tinyproxy microsocks',
+    'microsocks tinyproxy',
+    'microsocks nghttpx',
+  ]
 
-  for (const chain of [['tinyproxy'], ['microsocks'], ['tinyproxy', 'microsocks'], ['microsocks', 'tinyproxy']]) {
+  for (const chain of CHAINS.map((names) => names.split(' '))) {
     it(`carry HTTP/1.1, HTTP/2 and WebSocket through ${chain.join(' then ')}`, async () => {
       const [nginx, proxy] = [await startNginx(), []]
       for (const name of chain) proxy.push(await STARTERS[name]())
       await publish(await connectTo(nginx.url), ['a'])
       for (const url of [nginx.url, nginx.secureUrl]) {
-        const conn = await connectTo(url, { proxy, tls: { ca } })
+        const conn = await connectTo(url, { proxy, ...TRUSTING })
         expect((await firstValueFrom(conn.sse('/sub'))).data).to.equal('a')
         expect(await firstValueFrom((await conn.websocket('/sub')).messages)).to.equal('a')
       }
@@ -98,7 +107,10 @@ describe('tinyproxy and microsocks', () => {
   for (const [name, startProxy] of Object.entries(STARTERS)) {
     it(`${name} refuses a wrong password`, async () => {
       const proxy = (await startProxy()).replace('secret', 'wrong')
-      const { message } = await failure(open((await HTTP1.serve(() => {})).url, { proxy }), 'connect_failed')
+      const { message } = await failure(
+        open((await HTTP1.serve(() => {})).url, { proxy, ...TRUSTING }),
+        'connect_failed',
+      )
       expect(message)
         .to.include('proxy 1 of 1')
         .and.to.match(/40[17]|Authentication/)

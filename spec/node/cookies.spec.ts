@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import { CookieJar } from 'tough-cookie'
 import { collect, dataOf, failure, noticesOf, QUICKLY } from '../support/helpers.js'
-import { echo, feed, H2, HTTP1, overEachTransport } from '../support/servers.js'
+import { echo, feed, FETCH, H2, HTTP1, overEachTransport } from '../support/servers.js'
 
 overEachTransport(
   'cookieJar',
@@ -42,10 +42,23 @@ overEachTransport(
       expect((await conn.get('/', { maxRedirects: 1 })).json().headers).not.to.have.property('cookie')
     })
 
+    it("gives a redirect's target the cookies that it set itself", async () => {
+      const other = await transport.serve((request, response) =>
+        request.headers.cookie
+          ? echo(request, response)
+          : response.writeHead(302, { location: '/', 'set-cookie': 'b=2; Path=/' }).end(),
+      )
+      const { conn } = await transport.setUp(
+        (_, response) => response.writeHead(302, { location: other.url, 'set-cookie': 'a=1' }).end(),
+        { cookieJar: new CookieJar() },
+      )
+      expect((await conn.get('/', { maxRedirects: 2 })).json().headers.cookie).to.equal('b=2')
+    })
+
     it('fails the request if the jar cannot be read', async () => {
       const cookieJar = { getCookieString: () => Promise.reject(new Error('down')), setCookie: async () => {} }
       await failure((await transport.setUp(echo, { cookieJar })).conn.get('/'), 'invalid_argument')
     })
   },
-  [HTTP1, H2],
+  [HTTP1, H2, FETCH],
 )

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import zlib from 'node:zlib'
 import { expect } from 'chai'
-import { collect, dataOf, failure, range, SSE, stalled, until, watch } from '../support/helpers.js'
+import { collect, dataOf, failure, range, SSE, stalled, turns, until, watch } from '../support/helpers.js'
 import { cut, feed, H2C, HTTP1, numbered, overEachTransport } from '../support/servers.js'
 
 overEachTransport(
@@ -50,6 +50,40 @@ overEachTransport(
       const { conn } = await serveEncoded('compress', 'opaque')
       expect((await conn.get('/')).text()).to.equal('opaque')
       await failure(conn.sse('/'), 'protocol')
+    })
+
+    it('ignores a value that names no compression', async () => {
+      for (const [coding, bytes] of [
+        ['none', 'data: a\n\n'],
+        ['UTF-8, gzip', zlib.gzipSync('data: a\n\n')],
+      ]) {
+        expect(dataOf(await collect((await serveEncoded(coding, bytes)).conn.sse('/'), 1))).to.deep.equal(['a'])
+      }
+    })
+
+    it('decodes zstd where Node has it, and else says that it cannot', async () => {
+      const { conn } = await serveEncoded('zstd', zlib.zstdCompressSync?.('data: a\n\n') ?? 'opaque')
+      if (zlib.zstdCompressSync) expect(dataOf(await collect(conn.sse('/'), 1))).to.deep.equal(['a'])
+      else await failure(conn.sse('/'), 'protocol')
+    })
+
+    it('delivers all of several flushed pieces before a drop', async () => {
+      const gzip = zlib.createGzip()
+      const pieces = []
+      for (const id of [1, 2, 3]) {
+        await new Promise((resolve) => gzip.write(numbered(id, id)) && gzip.flush(resolve))
+        pieces.push(gzip.read())
+      }
+      const { conn } = await transport.setUp(async (_, response) => {
+        feed(response, pieces[0], { 'content-encoding': 'gzip' })
+        await turns(1)
+        await turns(1, response.write(pieces[1]))
+        cut(response, pieces[2])
+      })
+      for (let round = 0; round < 10; round++) {
+        const seen = watch(conn.sse('/', { reconnect: 'never' }))
+        expect([(await until(() => seen.error)).code, dataOf(seen.items)]).to.deep.equal(['dropped', range(1, 3)])
+      }
     })
 
     it('counts limits after decoding', async () => {

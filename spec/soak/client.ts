@@ -2,7 +2,7 @@
 import { once } from 'node:events'
 import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
-import { open } from '../../lib/index.js'
+import { batch, mapAsync, open } from '../../lib/index.js'
 import { dataFor } from '../support/chaos.js'
 import { CONSUMERS } from '../support/consumers.js'
 
@@ -31,13 +31,16 @@ const JOBS = {
     return { lost: total - seen.reduce((sum, times) => sum + Math.min(times, 1), 0), ...result }
   },
 
-  async stall(conn) {
+  async stall(conn, { piped }) {
     const before = process.memoryUsage.rss()
     let [events, rise] = [0, 0]
-    for await (const { data } of conn.sse('/', { reconnect: 'never' })) {
-      if (data && events++ > 0) continue
-      await once(process.stdin, 'data')
-      rise = mebibytes(process.memoryUsage.rss() - before)
+    const stalled = once(process.stdin, 'data').then(() => (rise = mebibytes(process.memoryUsage.rss() - before)))
+    const feed = conn.sse('/', { reconnect: 'never' })
+    if (piped) {
+      const store = ({ length }) => stalled.then(() => length)
+      await feed.pipe(batch({ size: 500 }), mapAsync(store, { concurrency: 4 })).forEach((count) => (events += count))
+    } else {
+      for await (const { data } of feed) if (data && events++ === 0) await stalled
     }
     return { events, rise }
   },

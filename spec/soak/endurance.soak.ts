@@ -44,8 +44,8 @@ overEachTransport(
     }
 
     const EVENTS = { '200 B': 'x'.repeat(200), '2 KB non-ASCII': `€${'x'.repeat(2000)}`, '1 MiB': 'x'.repeat(1 << 20) }
-    for (const [name, data] of Object.entries(EVENTS)) {
-      it(`a stalled consumer of 2 GB in ${name} events grows by under 64 MiB, then gets them all`, async () => {
+    for (const [name, data, piped] of Object.entries(EVENTS).flatMap((each) => [each, [...each, true]])) {
+      it(`a stalled ${piped ? 'pipe' : 'loop'} of 2 GB in ${name} events grows by under 64 MiB, then gets them all`, async () => {
         const perChunk = Math.ceil(65_536 / data.length)
         const chunk = Buffer.from(`data: ${data}\n\n`.repeat(perChunk))
         const chunks = Math.ceil(2e9 / chunk.length)
@@ -54,7 +54,7 @@ overEachTransport(
           if (request.url === '/warm-up') response.end()
           else progress = flood(feed(response), () => chunk, chunks)
         })
-        const client = startClient(transport, server, { job: 'stall' })
+        const client = startClient(transport, server, { job: 'stall', piped })
         await until(() => progress)
         for (let last; last !== progress.sent; await sleep(1000)) last = progress.sent
         client.child.stdin.write('go')

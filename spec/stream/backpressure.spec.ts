@@ -1,4 +1,5 @@
 import { expect } from 'chai'
+import { batch, mapAsync } from '../../lib/index.js'
 import { collect, dataOf, fakeClock, gate, noticesOf, pollToEnd } from '../support/helpers.js'
 import { QUICKLY, range, SSE, stalled, turns, until, watch } from '../support/helpers.js'
 import { feed, flood, numbered, overEachTransport } from '../support/servers.js'
@@ -22,6 +23,17 @@ const SLOW_CONSUMERS = {
         handleEvent: ({ event }) => event && opened.then(() => ids.push(event.id)),
       }),
     )
+    return ids
+  },
+  async 'a pipe'(conn, options, opened) {
+    const ids = []
+    await conn
+      .sse('/', { ...options, reconnect: 'never' })
+      .pipe(
+        batch({ size: 10 }),
+        mapAsync((events) => opened.then(() => events), { concurrency: 3 }),
+      )
+      .forEach((events) => ids.push(...events.map(({ id }) => id)))
     return ids
   },
   async 'pause()'(conn, options, opened) {
@@ -74,7 +86,7 @@ overEachTransport('backpressure', (transport) => {
     expect(dataOf(seen.items)).to.deep.equal(['1', '2'])
   })
 
-  it('does not reconnect while the queue is full', async () => {
+  transport.itOnSockets('does not reconnect while the queue is full', async () => {
     const { conn, server } = await transport.setUp((_, response) => feed(response).end(numbered(1, 5)))
     const clock = fakeClock()
     const notices = noticesOf(conn)

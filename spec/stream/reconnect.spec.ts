@@ -4,7 +4,7 @@ import sinon from 'sinon'
 import { sse } from '../../lib/index.js'
 import { collect, dataOf, failure, fakeClock, gate, noticesOf } from '../support/helpers.js'
 import { QUICKLY, range, SSE, turns, until, watch } from '../support/helpers.js'
-import { cut, feed, H2C, HTTP1, numbered, overEachTransport, stoppedServer } from '../support/servers.js'
+import { cut, feed, FETCH, H2C, HTTP1, numbered, overEachTransport, stoppedServer } from '../support/servers.js'
 
 const ends = (text) => (response) => feed(response).end(text)
 const drops = (text) => (response) => cut(feed(response), text)
@@ -251,5 +251,5 @@ overEachTransport(
       }
     }
   },
-  [HTTP1, H2C],
+  [HTTP1, H2C, FETCH],
 )

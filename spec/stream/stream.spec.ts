@@ -161,7 +161,7 @@ overEachTransport('a stream', (transport) => {
     const url = `${server.url.replace('//', '//u%40:p@')}/a?b=1#c`
     const [event] = await collect(sse(url, { ...transport.options, query: { d: 2 } }), 1)
     expect(event.data).to.equal(`/a?b=1&d=2 Basic ${btoa('u@:p')}`)
-    await until(() => server.sockets.size === 0)
+    await until(() => (transport.ownSockets ? server.sockets.size === 0 : server.requests[0].closed))
   })
 
   it('lets many streams and requests run at once', async () => {

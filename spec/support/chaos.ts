@@ -1,4 +1,4 @@
-import { feed } from './servers.js'
+import { feed, reset } from './servers.js'
 
 /** A small seeded generator (Park and Miller's), giving numbers from 0 to 1. */
 function seededRandom(seed) {
@@ -37,7 +37,7 @@ export async function serveChaos(transport, { seed, total, eventsPerFault }) {
     feed(response, bytes.subarray(0, split)).write(bytes.subarray(split), () => {
       if (kind === 'end') response.end()
       else if (kind === 'cut') void (response.stream ?? response).destroy()
-      else if (kind === 'reset') for (const socket of server.sockets) socket.resetAndDestroy()
+      else if (kind === 'reset') for (const socket of server.sockets) reset(socket)
       else if (kind === 'restart') restarting = restarting.then(server.stop).then(server.start)
     })
   })

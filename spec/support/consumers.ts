@@ -1,3 +1,5 @@
+import { batch, mapAsync, memoryCheckpoint } from '../../lib/index.js'
+
 const SURVIVE = {
   reconnect: 'always',
   waitForServer: true,
@@ -18,6 +20,16 @@ export const CONSUMERS = {
       onEvent(event)
     }
   },
+  'a pipe': (conn, onEvent) =>
+    conn
+      .sse('/', { ...SURVIVE, checkpoint: memoryCheckpoint() })
+      .pipe(
+        batch({ size: 7 }),
+        mapAsync(async (events) => (events[0].id % 3 === 0 ? nextTurn().then(() => events) : events), {
+          concurrency: 4,
+        }),
+      )
+      .forEach((events) => events.forEach(onEvent)),
   async handleEvent(conn, onEvent) {
     const handleEvent = async ({ event }) => {
       if (event?.id % 100 === 0) await nextTurn()

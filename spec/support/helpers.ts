@@ -1,3 +1,4 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -18,6 +19,15 @@ export const unhandled = []
 export function warnings() {
   const emitWarning = sinon.stub(process, 'emitWarning')
   return () => emitWarning.args.map(([message]) => String(message))
+}
+
+/** The TCP sockets that this process dials from now on. */
+export function clientSockets() {
+  const sockets = []
+  const note = ({ socket }) => sockets.push(socket)
+  subscribe('net.client.socket', note)
+  afterTest(() => unsubscribe('net.client.socket', note))
+  return sockets
 }
 
 /** A checkpoint that keeps every id that it was given. */

@@ -26,6 +26,6 @@ export function startScript(path, args = [], options = {}) {
 
 /** Runs code that has the package's exports in scope. */
 export function startCode(code, options = {}) {
-  const program = `import { fileCheckpoint, open, sse } from './lib/index.ts'\n${code}`
+  const program = `import { batch, fileCheckpoint, mapAsync, open, sse } from './lib/index.ts'\n${code}`
   return start(process.execPath, ['--import', 'tsx', '--input-type=module', '--eval', program], options)
 }

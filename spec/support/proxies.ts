@@ -1,7 +1,9 @@
 import { once } from 'node:events'
 import http from 'node:http'
+import http2 from 'node:http2'
 import https from 'node:https'
 import net from 'node:net'
+import tls from 'node:tls'
 import { serverIdentity } from './certificates.js'
 import { listen } from './servers.js'
 
@@ -31,7 +33,28 @@ function connectProxy(server, targets) {
   })
 }
 
-function socksProxy(targets) {
+function http2Proxy(targets) {
+  return http2.createSecureServer(serverIdentity).on('stream', (stream, headers) => {
+    stream.on('error', () => {})
+    if (headers['proxy-authorization'] !== `Basic ${btoa(`user:${PASSWORD}`)}`)
+      return stream.respond({ ':status': 407 }, { endStream: true })
+    const [, host, port] = /^\[?(.+?)\]?:(\d+)$/.exec(headers[':authority'])
+    const far = net.connect(Number(port), host, () => {
+      if (stream.destroyed) return
+      stream.respond()
+      stream.pipe(far).pipe(stream)
+    })
+    targets.push(Number(port))
+    stream.on('close', () => far.destroy())
+    far.on('error', () =>
+      stream.headersSent || stream.destroyed
+        ? stream.destroy()
+        : stream.respond({ ':status': 502 }, { endStream: true }),
+    )
+  })
+}
+
+function socksProxy(targets, createServer) {
   const reply = (code) => [5, code, 0, 1, 0, 0, 0, 0, 0, 0]
   async function serve(socket) {
     const read = async () => (await once(socket, 'data'))[0]
@@ -49,17 +72,21 @@ function socksProxy(targets) {
     targets.push(request.readUInt16BE(request.length - 2))
     splice(socket, host, targets.at(-1), reply(0), Buffer.from(reply(5)))
   }
-  return net.createServer({ allowHalfOpen: true }, (socket) => serve(socket).catch(() => socket.destroy()))
+  return createServer({ ...serverIdentity, allowHalfOpen: true }, (socket) =>
+    serve(socket.on('error', () => {})).catch(() => socket.destroy()),
+  )
 }
 
 /** A proxy that needs a password, and keeps the ports that it was asked for. */
-export async function serveProxy(scheme) {
+export async function serveProxy(kind) {
   const targets = []
   const create = {
     http: () => connectProxy(http.createServer(), targets),
     https: () => connectProxy(https.createServer({ ...serverIdentity, allowHalfOpen: true }), targets),
-    socks5: () => socksProxy(targets),
+    h2: () => http2Proxy(targets),
+    socks5: () => socksProxy(targets, net.createServer),
+    socks5s: () => socksProxy(targets, tls.createServer),
   }
-  const proxy = await listen(create[scheme](), scheme)
+  const proxy = await listen(create[kind](), kind === 'h2' ? 'https' : kind)
   return { ...proxy, targets, url: proxy.url.replace('//', `//user:${encodeURIComponent(PASSWORD)}@`) }
 }

@@ -12,6 +12,9 @@ function transport(name, scheme, protocol, createServer, options) {
     name,
     protocol,
     options,
+    /** False over fetch, which hides trailers, 1xx responses and the sockets themselves. */
+    ownSockets: !options.fetch,
+    itOnSockets: (title, test) => options.fetch || it(title, test),
     /** Starts a server that keeps a record of its requests. */
     async serve(handler, serverOptions = {}, address = undefined) {
       const requests = []
@@ -40,8 +43,12 @@ export const HTTPS = transport('HTTPS', 'https', 'http/1.1', secure(https.create
 export const H2C = transport('HTTP/2 without TLS', 'http', 'h2', http2.createServer, { protocols: ['h2'] })
 export const H2 = transport('HTTP/2', 'https', 'h2', secure(http2.createSecureServer), { tls: { ca } })
 
+export const FETCH = transport('fetch', 'http', 'http/1.1', http.createServer, { fetch })
+
+export const SOCKETS = [HTTP1, HTTPS, H2C, H2]
+
 /** Defines the same specs once for each transport. */
-export function overEachTransport(title, define, transports = [HTTP1, HTTPS, H2C, H2]) {
+export function overEachTransport(title, define, transports = [...SOCKETS, FETCH]) {
   for (const each of transports) describe(`${title} over ${each.name}`, () => define(each))
 }
 
@@ -115,6 +122,15 @@ export function feed(response, text = '', headers = {}) {
 export function cut(response, last = '') {
   response.write(last, () => (response.stream ? response.stream.destroy(new Error('cut')) : response.destroy()))
 }
+
+/** Sends a TCP reset. On a socket that is already closing, Node's call would leave a handle that never closes. */
+export function reset(socket) {
+  if (socket.destroyed || socket.writableEnded) socket.destroy()
+  else socket.resetAndDestroy()
+}
+
+/** The events after the request's Last-Event-ID, up to `last`. */
+export const resumed = (request, last) => numbered(Number(request.headers['last-event-id'] ?? 0) + 1, last)
 
 /** Writes as fast as the client reads, and counts. */
 export function flood(response, chunkAt, count) {

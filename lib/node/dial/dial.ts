@@ -47,6 +47,8 @@ export class Dial {
   #race: TcpRace | undefined
   /** The proxy being dealt with, to blame for a failure. */
   #hop: Hop | undefined
+  /** Such as a TLS alert. It may come between two steps, and the next then finds only that the socket is closed. */
+  #socketError: Error | undefined
   #failure: ShotgunError | undefined
   #reject: (error: ShotgunError) => void = noop
 
@@ -152,7 +154,7 @@ export class Dial {
   }
 
   #ready<S extends Socket>(socket: S, readyEvent: string): Promise<S> {
-    this.socket = socket.on('error', noop)
+    this.socket = socket.on('error', (error) => (this.#socketError ??= error))
     return new Promise((resolve, reject) => {
       const onClose = (): void => reject(new Error('the socket was closed'))
       socket.on('error', reject).on('close', onClose)
@@ -160,8 +162,9 @@ export class Dial {
     })
   }
 
-  #explain(cause: NodeJS.ErrnoException): ShotgunError {
-    if (hasCode(cause, 'protocol')) return cause
+  #explain(error: NodeJS.ErrnoException): ShotgunError {
+    if (hasCode(error, 'protocol')) return error
+    const cause: NodeJS.ErrnoException = error.code ? error : (this.#socketError ?? error)
     const { origin, hops, socketPath } = this.#route
     const hop = this.#hop
     if (!hop && cause.code === 'ERR_SSL_TLSV1_ALERT_NO_APPLICATION_PROTOCOL') {

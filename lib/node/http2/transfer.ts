@@ -29,6 +29,8 @@ export class Http2Transfer extends Transfer {
     super(ref, receiver)
     this.#owner = owner
     this.stream = stream
+    // A short push may be over before we are told of it.
+    this.#complete = stream.closed && stream.rstCode === constants.NGHTTP2_NO_ERROR
     const onHead = (headers: IncomingHttpHeaders): void => this.#onHead(headers)
     const onClosed = (): void => owner.onStreamClosed(this)
     // 'push' is the response of a pushed stream.

@@ -1,15 +1,18 @@
+import dns from 'node:dns'
 import net from 'node:net'
 import tls from 'node:tls'
 import { inspect } from 'node:util'
 import { expect } from 'chai'
 import { firstValueFrom } from 'rxjs'
+import sinon from 'sinon'
 import { WebSocketServer } from 'ws'
 import { open } from '../../../lib/index.js'
 import { originOf } from '../../../lib/http/origin.js'
 import { routeTo } from '../../../lib/node/dial/proxy-route.js'
 import { ca, serverIdentity } from '../../support/certificates.js'
 import { afterTest } from '../../support/cleanup.js'
-import { collect, dataOf, failure, turns, until } from '../../support/helpers.js'
+import { clientSockets, collect, dataOf, failure, fakeClock, turns, until } from '../../support/helpers.js'
+import { startCode } from '../../support/programs.js'
 import { serveProxy } from '../../support/proxies.js'
 import {
   connectTo,
@@ -24,7 +27,9 @@ import {
   stoppedServer,
 } from '../../support/servers.js'
 
-const KINDS = ['http', 'https', 'socks5']
+const KINDS = ['http', 'https', 'h2', 'socks5', 'socks5s']
+const TRUSTING = { tls: { ca }, proxyProtocols: ['h2', 'http/1.1'] }
+const schemeOf = (kind) => (kind === 'h2' ? 'https' : kind)
 const CHAINS = [[], ...KINDS.map((kind) => [kind]), ...KINDS.flatMap((first) => KINDS.map((second) => [first, second]))]
 
 const speakHttp = (transport) => async (options) => {
@@ -81,7 +86,7 @@ describe('the dialler', () => {
       for (const [name, speak] of Object.entries(ORIGINS)) {
         it(`reaches ${name}`, async () => {
           const proxies = await Promise.all(chain.map(serveProxy))
-          const { conn, server } = await speak({ proxy: proxies.map(({ url }) => url), tls: { ca } })
+          const { conn, server } = await speak({ proxy: proxies.map(({ url }) => url), ...TRUSTING })
           const stops = [...proxies, server]
           for (const [index, { targets }] of proxies.entries())
             expect([...new Set(targets)]).to.deep.equal([stops[index + 1].port])
@@ -100,8 +105,10 @@ describe('the dialler', () => {
         [second.url, /502|ConnectionRefused/],
       ]
       for (const [url, reason] of REFUSALS) {
-        const error = await failure(open(down.url, { proxy: [first.url, url], tls: { ca } }), 'connect_failed')
-        expect(error.message).to.include(`proxy 2 of 2 (${kind}://127.0.0.1:${second.port})`).and.to.match(reason)
+        const error = await failure(open(down.url, { proxy: [first.url, url], ...TRUSTING }), 'connect_failed')
+        expect(error.message)
+          .to.include(`proxy 2 of 2 (${schemeOf(kind)}://127.0.0.1:${second.port})`)
+          .and.to.match(reason)
         expect(inspect(error, { depth: 9 })).not.to.match(/sec(@|%40)ret/)
       }
     })
@@ -109,7 +116,7 @@ describe('the dialler', () => {
     it(`counts a silent ${kind} proxy against connectTimeout`, async () => {
       const [silent, origin] = [await serveSilence(), await HTTP1.serve(echo)]
       const error = await failure(
-        origin.connect({ proxy: `${kind}://127.0.0.1:${silent.port}`, connectTimeout: 100 }),
+        origin.connect({ proxy: `${schemeOf(kind)}://127.0.0.1:${silent.port}`, connectTimeout: 100 }),
         'connect_failed',
       )
       expect(error.message).to.include('proxy 1 of 1').and.to.include('connectTimeout')
@@ -118,9 +125,62 @@ describe('the dialler', () => {
 
     it(`reaches an IPv6 origin through ${kind}`, async () => {
       const [proxy, server] = [await serveProxy(kind), await H2.serve(echo, {}, { host: '::1', port: 0 })]
-      expect((await (await server.connect({ proxy: proxy.url })).get('/')).statusCode).to.equal(200)
+      expect((await (await server.connect({ proxy: proxy.url, ...TRUSTING })).get('/')).statusCode).to.equal(200)
     })
   }
+
+  it('asks a proxy that refuses CONNECT to forward, but for plain HTTP requests only', async () => {
+    const [origin, secure] = [await HTTP1.serve(echo), await HTTPS.serve(echo)]
+    const proxy = await HTTP1.serve(echo)
+    let refusals = 0
+    proxy.server.on('connect', (_, socket) => socket.end('HTTP/1.1 403 No\r\n\r\n', () => refusals++))
+    const options = { proxy: proxy.url.replace('//', '//u:p@') }
+    const conn = await origin.connect({ ...options, pool: { minConnections: 2 } })
+    const sent = (await conn.post('/a?b', 'c')).json()
+    expect([sent.url, sent.body, sent.headers['proxy-authorization'], refusals]).to.deep.equal([
+      `${origin.url}/a?b`,
+      'c',
+      'Basic dTpw',
+      1,
+    ])
+    await failure(conn.tunnel(), 'connect_failed')
+    expect((await failure(secure.connect(options), 'connect_failed')).statusCode).to.equal(403)
+  })
+
+  it('tries further addresses beside a slow one, and does not give that one up', async () => {
+    const server = await HTTP1.serve(echo)
+    const addresses = [
+      { address: '127.0.0.1', family: 4 },
+      { address: '::1', family: 6 },
+    ]
+    sinon.stub(dns, 'lookup').yieldsAsync(null, addresses)
+    const connect = sinon.stub(net.Socket.prototype, 'connect').callThrough()
+    connect.onFirstCall().returnsThis()
+    const [sockets, clock] = [clientSockets(), fakeClock()]
+    const opening = connectTo('localhost', server.port)
+    await until(() => connect.called)
+    clock.tick(250)
+    await until(() => sockets.at(-1)?.destroyed)
+    clock.tick(4000)
+    connect.wrappedMethod.apply(connect.firstCall.thisValue, connect.firstCall.args)
+    expect((await (await opening).get('/')).statusCode).to.equal(200)
+    await server.stop()
+    expect((await failure(open('localhost', server.port), 'connect_failed')).cause.errors).to.have.length(2)
+  })
+
+  it('refuses a SOCKS password that is too long', async () => {
+    const { url, port } = await HTTP1.serve(echo)
+    await failure(open(url, { proxy: `socks5://u:${'p'.repeat(256)}@127.0.0.1:${port}` }), 'invalid_argument')
+  })
+
+  it('does not keep the process alive with an idle tunnel through an HTTP/2 proxy, but does with a stream', async () => {
+    const proxy = await serveProxy('h2')
+    const server = await H2.serve((_, response) => setTimeout(() => response.end('late'), 50))
+    const { status, stdout } = await startCode(`
+      const conn = await open('${server.url}', ${JSON.stringify({ ...TRUSTING, proxy: proxy.url })})
+      for await (const chunk of conn.binary('/')) console.log(String(chunk))`).exited
+    expect([status, stdout]).to.deep.equal([0, 'late\n'])
+  })
 
   it("verifies an HTTPS proxy's certificate", async () => {
     const [proxy, server] = [await serveProxy('https'), await HTTP1.serve(echo)]

@@ -204,6 +204,25 @@ describe('HTTP/2', () => {
     })
   }
 
+  it('takes a push that arrives whole in the read that announces it', async () => {
+    const server = await H2.serve((_, response) =>
+      response.createPushResponse({ ':path': '/pushed' }, (_, pushed) => pushed.end('gift', () => response.end())),
+    )
+    // Holds the server's bytes back until it has written them all.
+    const relay = await listen(
+      net.createServer((near) => {
+        const far = net.connect(server.port, '127.0.0.1').on('error', () => {})
+        near.on('close', () => far.destroy()).pipe(far)
+        far.on('data', (bytes) => void turns(20, near.cork(), near.write(bytes)).then(() => near.uncork()))
+      }),
+      'https',
+    )
+    const conn = await connectTo(relay.url, { ...H2.options, push: true })
+    const notices = noticesOf(conn)
+    await conn.get('/')
+    expect((await notices('push')[0].response).text()).to.equal('gift')
+  })
+
   it('refuses push unless asked, and then gives each as a notice', async () => {
     const server = await H2.serve((_, response) => {
       if (response.stream.pushAllowed)
