@@ -36,7 +36,8 @@ export class Ledger {
     if (typeof kind === 'function') (this.#flushes ??= new Set()).add(kind)
     else this.#countHolds(kind, 1)
     if (receipt.holds++ > 0) return
-    receipt.node = this.#undone.add(receipt)
+    // Their order matters to a checkpoint alone.
+    if (this.keeper) receipt.node = this.#undone.add(receipt)
     this.#countEvent(receipt, 1)
   }
 
@@ -44,7 +45,7 @@ export class Ledger {
     if (typeof kind === 'function') this.#flushes?.delete(kind)
     else this.#countHolds(kind, -1)
     if (--receipt.holds === 0) {
-      this.#undone.remove(receipt.node!)
+      if (receipt.node) this.#undone.remove(receipt.node)
       this.#countEvent(receipt, -1)
     }
     this.#onRelease()

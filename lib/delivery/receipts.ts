@@ -41,7 +41,7 @@ interface Current {
 const globals = globalThis as Record<symbol, Current | undefined>
 
 /** Global, so that a feed of one build of this package and an operator of another still work together. */
-export const current: Current = (globals[Symbol.for('shotgun-sse.receipts.1')] ??= {})
+export const current: Current = (globals[Symbol.for('shotgun-sse.receipts.1')] ??= { receipts: undefined })
 
 export function withReceipts<T>(receipts: Receipts | undefined, run: () => T): T {
   const outer = current.receipts
@@ -53,20 +53,24 @@ export function withReceipts<T>(receipts: Receipts | undefined, run: () => T): T
   }
 }
 
+export function isSingle(receipts: Receipts | undefined): receipts is Receipt {
+  return receipts !== undefined && !Array.isArray(receipts)
+}
+
 export function listOf(receipts: Receipts | undefined = NO_RECEIPTS): readonly Receipt[] {
-  return 'ledger' in receipts ? [receipts] : receipts
+  return isSingle(receipts) ? [receipts] : receipts
 }
 
 /** Takes a hold on the current receipts, and returns them. */
 export function hold(kind: Hold): Receipts | undefined {
   const { receipts } = current
-  if (receipts && 'ledger' in receipts) receipts.ledger.hold(receipts, kind)
+  if (isSingle(receipts)) receipts.ledger.hold(receipts, kind)
   else for (const receipt of listOf(receipts)) receipt.ledger.hold(receipt, kind)
   return receipts
 }
 
 export function release(receipts: Receipts | undefined, kind: Hold): void {
-  if (receipts && 'ledger' in receipts) receipts.ledger.release(receipts, kind)
+  if (isSingle(receipts)) receipts.ledger.release(receipts, kind)
   else for (const receipt of listOf(receipts)) receipt.ledger.release(receipt, kind)
 }
 

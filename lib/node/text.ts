@@ -6,17 +6,17 @@ const TRANSCODE_FROM = 1024
 
 /** Latin-1 and UTF-16 become strings by a plain copy, and `transcode` makes UTF-16 several times as fast as V8. */
 export const decodePieces: Runtime['decodePieces'] = (bytes, cut) => {
-  if (isAscii(bytes)) return slices(bytes, cut(bytes), 'latin1', 1)
+  if (isAscii(bytes)) return slices(bytes, cut(bytes, 1), 'latin1')
   if (bytes.length < TRANSCODE_FROM) return [bytes.toString()]
   try {
     const utf16 = transcode(bytes, 'utf8', 'utf16le')
-    return slices(utf16, cut(new Uint16Array(utf16.buffer, utf16.byteOffset, utf16.length / 2)), 'utf16le', 2)
+    return slices(utf16, cut(utf16, 2), 'utf16le')
   } catch {
     // It refuses invalid UTF-8, of which the usual decoder makes U+FFFD.
     return undefined
   }
 }
 
-function slices(bytes: Buffer, ends: number[], encoding: BufferEncoding, unitSize: number): string[] {
-  return ends.map((end, index) => bytes.toString(encoding, index && ends[index - 1]! * unitSize, end * unitSize))
+function slices(bytes: Buffer, ends: number[], encoding: BufferEncoding): string[] {
+  return ends.map((end, index) => bytes.toString(encoding, index && ends[index - 1], end))
 }

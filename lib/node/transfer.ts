@@ -130,9 +130,11 @@ export abstract class Transfer implements Flow {
 
   static #flush(this: void, transfer: Transfer): void {
     const heads = transfer.#heads
-    const chunks = transfer.#chunks
+    // Data may be found before the parser has reported the head.
+    const chunks = transfer.statusCode >= 200 ? transfer.#chunks : undefined
     const outcome = transfer.#outcome
-    transfer.#heads = transfer.#chunks = undefined
+    transfer.#heads = undefined
+    if (chunks) transfer.#chunks = undefined
     transfer.#scheduled = false
 
     if (outcome && !transfer.#lateUpload) transfer.#release()

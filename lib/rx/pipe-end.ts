@@ -1,6 +1,6 @@
 import { Subscriber, type Observable } from 'rxjs'
 import type { Keeper } from '../delivery/keeper.js'
-import { current, listOf, NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
+import { current, isSingle, listOf, NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
 import { runtime } from '../util/runtime.js'
 
 /** The last subscriber of a pipe. It learns which checkpoints the pipe has, so that it can wait for their last save. */
@@ -34,7 +34,7 @@ export abstract class PipeEnd<T> extends Subscriber<T> {
       if (this.keepers) this.#warnOfLostReceipts(this.keepers)
       return false
     }
-    if ('ledger' in receipts && !receipts.ledger.keeper) return false
+    if (isSingle(receipts) && !receipts.ledger.keeper) return false
     let hasCheckpoint = false
     for (const { ledger } of listOf(receipts)) {
       if (!ledger.keeper) continue

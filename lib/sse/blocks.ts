@@ -3,41 +3,43 @@ import type { Bytes } from '#platform-types'
 import { KiB, toText } from '../util/bytes.js'
 import { runtime } from '../util/runtime.js'
 
-type CodeUnits = Uint8Array | Uint16Array
-
 const LF = 0x0a
 const CR = 0x0d
 
-/** An event's data is a slice of the string that it was parsed from, so keeping a small one pins this much. */
+/** In characters. An event's data is a slice of the string that it was parsed from, so a small one pins this much. */
 const WINDOW = 2 * KiB
 
-/** Whether the line feed at `index` ends a blank line. Lone CRs are left to the framer. */
-function closesBlock(units: CodeUnits, index: number): boolean {
-  return index > 1 && (units[index - 1] === LF || (units[index - 1] === CR && units[index - 2] === LF))
+// The searches are in bytes, which is fastest, and `width` is that of a code unit: 1 for UTF-8, 2 for UTF-16LE.
+
+/** Whether a line feed at `index` ends a blank line. Lone CRs are left to the framer. */
+function closesBlock(bytes: Bytes, index: number, width: number): boolean {
+  const is = (code: number, back: number): boolean =>
+    index >= back * width && bytes[index - back * width] === code && (width === 1 || bytes[index - back * 2 + 1] === 0)
+  return index % width === 0 && is(LF, 0) && (is(LF, 1) || (is(CR, 1) && is(LF, 2)))
 }
 
 /** The end of the last block that ends between `from` and `to`, or 0. */
-export function lastBlockEnd(units: CodeUnits, from: number, to: number): number {
-  if (units[to - 1] === LF && closesBlock(units, to - 1)) return to
-  const part = units.subarray(from, to)
-  for (let index = part.length; index > 0 && (index = part.lastIndexOf(LF, index - 1)) !== -1;) {
-    if (closesBlock(units, from + index)) return from + index + 1
+export function lastBlockEnd(bytes: Bytes, from: number, to: number, width = 1): number {
+  if (closesBlock(bytes, to - width, width)) return to
+  const part = bytes.subarray(from, to)
+  for (let index = part.length; index > 0 && (index = part.lastIndexOf(LF, index - 1)) !== -1; ) {
+    if (closesBlock(bytes, from + index, width)) return from + index + width
   }
   return 0
 }
 
-function firstBlockEnd(units: CodeUnits, from: number): number {
-  let index = units.indexOf(LF, from)
-  while (!closesBlock(units, index)) index = units.indexOf(LF, index + 1)
-  return index + 1
+function firstBlockEnd(bytes: Bytes, from: number, width: number): number {
+  let index = bytes.indexOf(LF, from)
+  while (!closesBlock(bytes, index, width)) index = bytes.indexOf(LF, index + 1)
+  return index + width
 }
 
 /** Where to cut whole blocks into windows. A block that is larger than a window gets one to itself. */
-function windowEnds(units: CodeUnits): number[] {
+function windowEnds(bytes: Bytes, width: number): number[] {
   const ends: number[] = []
-  for (let start = 0; start < units.length; ends.push(start)) {
-    const to = Math.min(start + WINDOW, units.length)
-    start = lastBlockEnd(units, start, to) || firstBlockEnd(units, to)
+  for (let start = 0; start < bytes.length; ends.push(start)) {
+    const to = Math.min(start + WINDOW * width, bytes.length)
+    start = lastBlockEnd(bytes, start, to, width) || firstBlockEnd(bytes, to, width)
   }
   return ends
 }
@@ -52,7 +54,7 @@ export function decodeWindows(bytes: Bytes): string[] {
   let start = 0
   return (
     runtime.decodePieces?.(bytes, windowEnds) ??
-    windowEnds(bytes).map((end) => {
+    windowEnds(bytes, 1).map((end) => {
       const window = bytes.subarray(start, end)
       const text = lastWasAscii ? toText(window) : streamingDecoder.decode(window, STREAMING)
       lastWasAscii = text.length === window.length

@@ -8,8 +8,8 @@ export interface Runtime {
   /** The same memory, as the type that users get. */
   asBytes(bytes: Uint8Array): Bytes
   allocate(size: number): Bytes
-  /** Decodes UTF-8 into one string for each piece that `cut` finds. `cut` works on code units of either width. */
-  decodePieces?(bytes: Bytes, cut: (units: Uint8Array | Uint16Array) => number[]): string[] | undefined
+  /** Decodes UTF-8 into one string for each piece that `cut` finds. `width` is the bytes in a code unit. */
+  decodePieces?(bytes: Bytes, cut: (text: Bytes, width: number) => number[]): string[] | undefined
   captureContext(): InContext
   /** Calls back once every pending promise continuation has run. */
   afterMicrotasks(callback: () => void): void

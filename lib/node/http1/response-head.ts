@@ -5,17 +5,24 @@ import { isToken } from '../../http/headers.js'
 
 type Field = [name: string, value: string]
 
+const LF = 0x0a
+const CR = 0x0d
+const PIECE = 2048
+const HEAD_END = /\n\r?\n/g
+
 /** A head that undici takes as it is: CRLF, plain fields, and a final status that may have a body. */
 const CONVENTIONAL = /^HTTP\/1\.[01] (?![23]04)[2-9]\d\d [ -~]*\r\n(?:[\w-]+:[\t -~\x80-\xff]*\r\n)*\r\n$/
 const FRAMING = /^(?:content-length|transfer-encoding):.*/gim
-const PLAIN_FRAMING = /^(?:content-length: *\d+|transfer-encoding: *chunked)$/i
+const PLAIN_FRAMING = /^(?:content-length: *\d+|transfer-encoding: *chunked)?$/i
 const STATUS_LINE = /^HTTP\/1\.(\d) +([1-9]\d\d)(?!\S)/
 const SINGLE_VALUED = new Set(['content-type', 'location', 'retry-after'])
 
 export interface FinalHead {
-  /** What to give undici: the head, and from `bodyStart` on the rest of the read, untouched. */
-  bytes: Buffer
-  bodyStart: number
+  /** What to give undici. */
+  head: Buffer
+  /** The rest of the read, untouched. */
+  body: Buffer
+  chunked: boolean
   /** The length that a response without a body names. undici would wait for that body. */
   namedLength?: string | undefined
 }
@@ -34,37 +41,34 @@ export class HeadReader {
 
   /** Takes each read up to the one in which the final head ends. Throws a `ShotgunError` at what is no response. */
   read(bytes: Buffer): FinalHead | undefined {
-    for (let at = 0; at < bytes.length;) {
-      const lineEnd = bytes.indexOf('\n', at) + 1 || bytes.length
-      const line = bytes.toString('latin1', at, lineEnd)
-      const closes = /(^|\n)\r?\n$/.test(line.length > 2 ? '' : this.#text.slice(-2) + line)
-      at = lineEnd
-      this.#text += this.#text === '' ? line.replace(/^[\r\n]+/, '') : line
-      if (this.#text === '') continue
+    for (let at = 0; at < bytes.length; ) {
+      while (this.#text === '' && (bytes[at] === CR || bytes[at] === LF)) at++
+      if (at === bytes.length) break
+      // In pieces, so that little of a body is copied for the search.
+      const [start, before] = [at, this.#text.length]
+      const text = this.#text + bytes.toString('latin1', at, at + PIECE)
+      HEAD_END.lastIndex = Math.max(before - 2, 0)
+      const length = HEAD_END.test(text) ? HEAD_END.lastIndex : undefined
+      at += (length ?? text.length) - before
       this.begun = true
-      this.#check()
-      if (!closes) continue
+      this.#text = length ? '' : text
+      if (!'HTTP/1.'.startsWith(text.slice(0, 7))) throw notHttp()
+      if ((length ?? text.length) > this.#maxSize) throw headersTooLarge()
+      if (!length) continue
 
-      const text = this.#text
-      this.#text = ''
-      if (text.length === at && isConventional(text)) return { bytes, bodyStart: at }
-      const [version, statusCode, fields] = parse(text)
+      const head = text.slice(0, length)
+      const body = bytes.subarray(at)
+      const framing = head.match(FRAMING)?.join() ?? ''
+      if (before === 0 && CONVENTIONAL.test(head) && PLAIN_FRAMING.test(framing)) {
+        return { head: bytes.subarray(start, at), body, chunked: /chunked/i.test(framing) }
+      }
+      const [version, statusCode, fields] = parse(head)
       if (statusCode === 101) throw notHttp()
-      if (statusCode >= 200) return mend(version, statusCode, fields, bytes.subarray(at))
+      if (statusCode >= 200) return mend(version, statusCode, fields, body)
       this.#onInformational(statusCode, headersOf(fields))
     }
     return undefined
   }
-
-  #check(): void {
-    if (!'HTTP/1.'.startsWith(this.#text.slice(0, 7))) throw notHttp()
-    if (this.#text.length > this.#maxSize) throw headersTooLarge()
-  }
-}
-
-function isConventional(head: string): boolean {
-  const framing = head.match(FRAMING) ?? []
-  return CONVENTIONAL.test(head) && framing.length <= 1 && framing.every((line) => PLAIN_FRAMING.test(line))
 }
 
 /** A folded line is joined to the one before, and one that is no field is left out, as curl does. */
@@ -82,7 +86,7 @@ function parse(head: string): [version: string, statusCode: number, fields: Fiel
   return [minor === '0' ? '1.0' : '1.1', Number(status), fields]
 }
 
-function mend(version: string, statusCode: number, fields: Field[], rest: Buffer): FinalHead {
+function mend(version: string, statusCode: number, fields: Field[], body: Buffer): FinalHead {
   const listed = (name: string): string[] =>
     fields.flatMap(([key, value]) => (key === name ? value.toLowerCase().split(/\s*,\s*/) : []))
   const lengths = [...new Set(listed('content-length'))]
@@ -90,7 +94,8 @@ function mend(version: string, statusCode: number, fields: Field[], rest: Buffer
   const bodiless = statusCode === 204 || statusCode === 304
   const mended = fields.filter(([name]) => name !== 'content-length' && name !== 'transfer-encoding')
 
-  if (!bodiless && codings.length > 0) {
+  const chunked = !bodiless && codings.length > 0
+  if (chunked) {
     if (codings.some((coding) => coding !== 'chunked')) throw badFraming('a Transfer-Encoding other than chunked')
     mended.push(['transfer-encoding', 'chunked'])
   } else if (!bodiless && lengths.length > 0) {
@@ -105,7 +110,14 @@ function mend(version: string, statusCode: number, fields: Field[], rest: Buffer
 
   const lines = mended.map(([name, value]) => `${name}: ${value}\r\n`)
   const head = Buffer.from(`HTTP/${version} ${statusCode} \r\n${lines.join('')}\r\n`, 'latin1')
-  return { bytes: Buffer.concat([head, rest]), bodyStart: head.length, namedLength: bodiless ? lengths[0] : undefined }
+  return { head, body, chunked, namedLength: bodiless ? lengths[0] : undefined }
+}
+
+/** What undici would report of a head that it takes. */
+export function readHead(head: string, maxSize: number): [statusCode: number, ResponseHeaders] {
+  const [, statusCode, fields] = parse(head)
+  if (fields.reduce((size, [name, value]) => size + name.length + value.length, 0) >= maxSize) throw headersTooLarge()
+  return [statusCode, headersOf(fields)]
 }
 
 function headersOf(fields: Field[]): ResponseHeaders {

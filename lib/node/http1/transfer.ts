@@ -9,10 +9,11 @@ import { soon } from '../../util/async.js'
 import type { WireReceiver } from '../link.js'
 import { Transfer } from '../transfer.js'
 import { drained, uploadOf, type UploadSink } from '../upload.js'
-import { ChunkJoiner } from './chunk-joiner.js'
+import { ChunkReader } from './chunk-reader.js'
 import { smallBody } from './request-head.js'
-import { HeadReader, joinRepeated } from './response-head.js'
+import { HeadReader, joinRepeated, readHead } from './response-head.js'
 import { replaceHead, resumeReads } from './socket-tap.js'
+import { isInstrumented } from './undici-client.js'
 
 export interface TransferOwner {
   readonly socket: Socket
@@ -26,7 +27,11 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
   /** Whether undici has begun to write it. */
   sent = false
   readonly #owner: TransferOwner
-  readonly #joiner: ChunkJoiner | undefined
+  /** Whether the receiver has no use for the server's chunk boundaries. */
+  readonly #mayJoinChunks: boolean
+  #chunks: ChunkReader | undefined
+  /** The head, while undici has yet to be given it. */
+  #withheld: string | undefined
   /** What is still to be written, beside what undici writes. */
   #unsent: { rewriteHead: ((head: string) => string) | undefined; body?: RequestBody; chunked: boolean } | undefined
   /** Until the final head has been read. undici counts only names and values against the limit. */
@@ -43,7 +48,7 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
   ) {
     super(ref, receiver)
     this.#owner = owner
-    this.#joiner = forEvents ? new ChunkJoiner() : undefined
+    this.#mayJoinChunks = forEvents === true && request.method !== 'HEAD'
     const body = smallBody(request) ? undefined : request.body
     this.#unsent = { rewriteHead, body, chunked: !request.headers.has('content-length') }
   }
@@ -65,12 +70,20 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
 
   /** Sees each read before undici does. Throws a `ShotgunError` at a head that cannot be mended. */
   onRead(read: Buffer): Buffer | undefined {
-    if (!this.#heads) return this.#joiner?.join(read, 0) ?? read
-    const head = this.#heads.read(read)
-    if (!head) return undefined
+    if (!this.#heads) return this.#readBody(read)
+    const final = this.#heads.read(read)
+    if (!final) return undefined
     this.#heads = undefined
-    this.#namedLength = head.namedLength
-    return this.#joiner?.join(head.bytes, head.bodyStart) ?? head.bytes
+    this.#namedLength = final.namedLength
+    if (final.chunked && this.#mayJoinChunks) this.#chunks = new ChunkReader()
+    // One head is enough to make V8 spend a third of a second on undici's parser, which a feed may never need.
+    if (this.#chunks && !isInstrumented()) {
+      this.#withheld = final.head.toString('latin1')
+      this.head(...readHead(this.#withheld, maxHeaderSize))
+      return this.#readBody(final.body)
+    }
+    const rest = this.#readBody(final.body)
+    return rest?.length ? Buffer.concat([final.head, rest]) : final.head
   }
 
   onSocketLost(error: ShotgunError): void {
@@ -90,8 +103,7 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
     // They would pin the first read for as long as the response lasts.
     controller.rawHeaders = null
     if (this.#namedLength) headers['content-length'] = this.#namedLength
-    if (this.#joiner) this.#joiner.enabled = headers['transfer-encoding'] === 'chunked'
-    this.head(statusCode, joinRepeated(headers))
+    if (!this.inBody) this.head(statusCode, joinRepeated(headers))
   }
 
   onResponseData(_: unknown, chunk: Buffer): void {
@@ -112,6 +124,17 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
   protected release(): void {
     this.resume()
     this.#owner.onReleased(this.#complete && !this.upload && this.#owner.socket.writableLength === 0)
+  }
+
+  /** Returns the part that is left to undici. */
+  #readBody(read: Buffer): Buffer | undefined {
+    if (!this.#chunks) return read
+    const data = this.#chunks.read(read)
+    const { rest } = this.#chunks
+    if (data.length > 0) this.data(data)
+    if (!rest) return undefined
+    this.#chunks = undefined
+    return this.#withheld ? Buffer.concat([Buffer.from(this.#withheld, 'latin1'), rest]) : rest
   }
 }
 

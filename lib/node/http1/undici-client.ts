@@ -18,6 +18,12 @@ interface UndiciRequest {
 }
 
 const completions = channel('undici:request:trailers')
+const heads = channel('undici:request:headers')
+
+/** Whether something, such as OpenTelemetry, wants to hear from undici of each response as it begins. */
+export function isInstrumented(): boolean {
+  return heads.hasSubscribers
+}
 
 /** An undici client for one socket. `connect` is asked for it once, and must not answer at once, or undici stalls. */
 export function createClient(origin: Origin, connect: (use: (error: null, socket: Socket) => void) => void): Client {

@@ -28,7 +28,7 @@ const response = fc
   })
   .map(({ blank, interim, status, fields, eol, framing, pieces }) => {
     const bodiless = /^[23]04/.test(status)
-    // Each piece is in an event too, so that the same response can go through the chunk joiner.
+    // Each piece is in an event too, so that the same response can go through the chunk reader.
     const chunks = pieces.map((piece) => `data: ${JSON.stringify(piece)}\n\n:${piece}\n\n`)
     const body = chunks.join('')
     const framingField = {
@@ -107,7 +107,7 @@ describe('an HTTP/1.1 response', () => {
         let [final, at] = [undefined, 0]
         while (!final && at < bytes.length)
           final = reader.read(bytes.subarray(at, (at = Math.min(at + size, bytes.length))))
-        expect(final.bytes.toString('latin1', final.bodyStart) + wire.slice(at)).to.equal(wire.slice(head.length))
+        expect(final.body.toString('latin1') + wire.slice(at)).to.equal(wire.slice(head.length))
       }),
     )
   })

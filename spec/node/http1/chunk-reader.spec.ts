@@ -1,6 +1,6 @@
 import { expect } from 'chai'
 import fc from 'fast-check'
-import { ChunkJoiner } from '../../../lib/node/http1/chunk-joiner.js'
+import { ChunkReader } from '../../../lib/node/http1/chunk-reader.js'
 import { collect, dataOf, failure, pollToEnd, range } from '../../support/helpers.js'
 import { connectTo, numbered, serveRaw } from '../../support/servers.js'
 
@@ -8,31 +8,32 @@ const chunk = (text, size = text.length.toString(16)) => `${size}\r\n${text}\r\n
 
 /** A strict reading of chunked framing: the data up to the first fault or the last chunk, and what is left. */
 function dechunk(wire) {
-  const chunks = []
-  for (let line; (line = /^([\da-f]+)(;x)?\r\n/i.exec(wire));) {
+  let data = ''
+  for (let line; (line = /^([\da-f]{1,12})\r\n/i.exec(wire)); ) {
     const end = line[0].length + Number.parseInt(line[1], 16)
-    if (end === line[0].length || !wire.startsWith('\r\n', end)) break
-    chunks.push(wire.slice(line[0].length, end))
+    if (end === line[0].length) break
+    data += wire.slice(line[0].length, end)
+    if (!wire.startsWith('\r\n', end)) return [data, '?']
     wire = wire.slice(end + 2)
   }
-  return { count: chunks.length, meaning: [chunks.join(''), wire] }
+  return [data, wire]
 }
 
-function joined(wire, readSizes) {
-  const joiner = Object.assign(new ChunkJoiner(), { enabled: true })
-  let output = ''
-  for (let at = 0, index = 0; at < wire.length; index++) {
-    const read = wire.slice(at, (at += readSizes[index % readSizes.length]))
-    output += joiner.join(Buffer.from(read, 'latin1'), 0).toString('latin1')
+/** The pieces of data, and what undici gets. */
+function read(wire, readSizes) {
+  const [reader, pieces] = [new ChunkReader(), []]
+  let at = 0
+  for (let index = 0; at < wire.length && !reader.rest; index++) {
+    const bytes = Buffer.from(wire.slice(at, (at += readSizes[index % readSizes.length])), 'latin1')
+    pieces.push(reader.read(bytes).toString('latin1'))
   }
-  return output
+  const rest = reader.rest.toString('latin1')
+  return [pieces, rest === '?' ? rest : rest + wire.slice(at)]
 }
 
-describe('ChunkJoiner', () => {
-  it('makes one chunk of the whole chunks in a large read', () => {
-    expect(joined(`${chunk('abc').repeat(1000)}0\r\n\r\n`, [Infinity])).to.equal(
-      `${chunk('abc'.repeat(1000))}0\r\n\r\n`,
-    )
+describe('ChunkReader', () => {
+  it('makes one piece of the chunks in a read, and leaves the last chunk to undici', () => {
+    expect(read(`${chunk('abc').repeat(1000)}0\r\n\r\n`, [Infinity])).to.deep.equal([['abc'.repeat(1000)], '0\r\n\r\n'])
   })
 
   it('never changes what a body means, sound or not, wherever the reads end', () => {
@@ -60,30 +61,37 @@ describe('ChunkJoiner', () => {
     const readSizes = fc.array(fc.oneof(fc.integer({ min: 1, max: 4 }), fc.integer({ min: 4096, max: 5000 })), {
       minLength: 1,
     })
-    let shortened = 0
     fc.assert(
       fc.property(wire, readSizes, (parts, sizes) => {
-        const [before, after] = [parts.join(''), joined(parts.join(''), sizes)].map(dechunk)
-        if (after.count < before.count) shortened++
-        expect(after.meaning[0]).to.equal(before.meaning[0])
-        // A parser stops within the first line or chunk that it does not accept.
-        expect(after.meaning[1].slice(0, 5)).to.equal(before.meaning[1].slice(0, 5))
+        const whole = `${parts.join('')}0\r\n\r\n`
+        const [pieces, rest] = read(whole, sizes)
+        expect([pieces.join(''), rest]).to.deep.equal(dechunk(whole))
       }),
       { numRuns: 1000 },
     )
-    expect(shortened).to.be.above(300)
   })
 
   it('follows a size line across two reads, at each of its bytes', () => {
-    const wire = chunk('x'.repeat(26)).repeat(400)
+    const wire = `${chunk('x'.repeat(26)).repeat(400)}0\r\n\r\n`
     for (let first = 4096; first < 4096 + 32; first++) {
-      const { count, meaning } = dechunk(joined(wire, [first, Infinity]))
-      expect(meaning).to.deep.equal(['x'.repeat(26 * 400), ''])
-      expect(count).to.be.at.most(3)
+      expect(read(wire, [first, Infinity])[0].join('')).to.equal('x'.repeat(26 * 400))
     }
   })
 
-  it('leaves undici to read a backlog, and to refuse broken framing', async () => {
+  it('keeps the order of the data when undici takes over, and drops on a chunk that overruns its size', async () => {
+    const [a, b] = [numbered(1, 1), numbered(2, 2)]
+    const ENDS = { '/extension': `${chunk(b, `${b.length.toString(16)};x`)}0\r\n\r\n`, '/overrun': `${chunk(`${b}0`, b.length.toString(16))}\r\n` }
+    const server = await serveRaw((socket, request) =>
+      socket.write(`HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n${chunk(a)}${ENDS[request.split(' ')[1]]}`),
+    )
+    const conn = await connectTo(server.url)
+    for (const [path, code] of [['/extension', undefined], ['/overrun', 'dropped']]) {
+      await conn.get(path, { async: true, asyncMode: 'sse', reconnect: 'never' })
+      expect((await pollToEnd(conn)).map(({ event, error }) => event?.id ?? error?.code)).to.deep.equal(['1', '2', code])
+    }
+  })
+
+  it('reads a backlog, and leaves undici to refuse broken framing', async () => {
     const backlog = range(1, 20_000)
       .map((id) => chunk(numbered(Number(id), Number(id))))
       .join('')
