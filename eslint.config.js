@@ -3,6 +3,17 @@ import { defineConfig } from 'eslint/config'
 import globals from 'globals'
 import ts from 'typescript-eslint'
 
+/** The folders of lib/, from the bottom up. A file may import from its own, and from those before it. */
+const LAYERS = ['util', 'sse', 'http', 'delivery', 'stream', 'rx', 'connection', 'fetch', 'node', 'cli']
+const ENTRIES = ['index', 'web', 'exports', 'eventsource', 'eventsource-web']
+
+const importsPointDown = LAYERS.slice(0, -1).map((layer, index) => {
+  const above = `^(\\.\\./)+((${LAYERS.slice(index + 1).join('|')})/|(${ENTRIES.join('|')})\\.js$)`
+  const patterns = [{ regex: above, message: 'Imports must point down: see docs/architecture.md.' }]
+  if (layer !== 'node') patterns.push({ regex: '^node:', message: 'Only lib/node and lib/cli may use Node.' })
+  return { files: [`lib/${layer}/**/*.ts`], rules: { 'no-restricted-imports': ['error', { patterns }] } }
+})
+
 export default defineConfig(
   { ignores: ['dist', '.samples'] },
   js.configs.recommended,
@@ -15,4 +26,5 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
+  importsPointDown,
 )

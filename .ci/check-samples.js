@@ -1,4 +1,4 @@
-// Type-checks every TypeScript sample in the README and the docs, each as a module of its own.
+// Type-checks every TypeScript sample in the README and the docs, each as a module of its own, and runs those that are tests.
 import { spawnSync } from 'node:child_process'
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { basename } from 'node:path'
@@ -9,6 +9,7 @@ const FOLDER = '.samples'
 const GIVEN = `
 declare const conn: import('shotgun-sse').Connection
 declare const url: string
+declare const localStorage: import('shotgun-sse').CheckpointStorage
 declare function store(value: unknown): Promise<void>
 `
 
@@ -18,16 +19,22 @@ writeFileSync(`${FOLDER}/given.d.ts`, GIVEN)
 writeFileSync(`${FOLDER}/tsconfig.json`, JSON.stringify({ extends: '../tsconfig.json', include: ['.', '../lib'] }))
 
 let samples = 0
+const tests = []
 for (const page of ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)]) {
   const text = readFileSync(page, 'utf8')
   for (const { 1: code, index } of text.matchAll(/^```ts\n(.*?)^```$/gms)) {
     // Padded, so that an error has the line number of the page.
     const padding = '\n'.repeat(text.slice(0, index).split('\n').length)
-    writeFileSync(`${FOLDER}/${basename(page)}.${++samples}.ts`, padding + code)
+    const file = `${FOLDER}/${basename(page)}.${++samples}.ts`
+    writeFileSync(file, padding + code)
+    if (code.includes("from 'node:test'")) tests.push(file)
   }
 }
 
-const { status } = spawnSync('npx', ['tsc', '--project', FOLDER], { stdio: 'inherit' })
+const succeeds = (command, args) => spawnSync(command, args, { stdio: 'inherit' }).status === 0
+const passed =
+  succeeds('npx', ['tsc', '--project', FOLDER]) &&
+  tests.every((file) => succeeds(process.execPath, ['--import', 'tsx', file]))
 rmSync(FOLDER, { recursive: true })
-console.log(`${samples} samples type-checked`)
-process.exitCode = samples > 0 && status === 0 ? 0 : 1
+console.log(`${samples} samples type-checked, and ${tests.length} run`)
+process.exitCode = tests.length > 0 && passed ? 0 : 1

@@ -1,13 +1,13 @@
 const assert = require('node:assert/strict')
-const { createServer } = require('node:http')
-const { firstValueFrom } = require('rxjs')
-const required = require('shotgun-sse')
+const rxjs = require('rxjs')
+const check = require('./check.cjs')
 
-const server = createServer((_, response) => response.end('data: hello\n\n'))
-server.listen(0, '127.0.0.1', async () => {
-  const imported = await import('shotgun-sse')
-  assert.equal(imported.open, required.open)
-  const event = await firstValueFrom(required.sse(`http://127.0.0.1:${server.address().port}`))
-  assert.deepEqual(event, { event: 'message', data: 'hello', id: '' })
-  server.close()
-})
+async function main() {
+  for (const entry of ['shotgun-sse', 'shotgun-sse/web', 'shotgun-sse/eventsource']) {
+    const [required, imported] = [require(entry), await import(entry)]
+    for (const name of Object.keys(imported)) assert.equal(imported[name], required[name], `${name} of ${entry}`)
+    if (required.sse) assert.equal(await check(required, rxjs), 'hello')
+  }
+}
+
+void main()

@@ -34,6 +34,13 @@ function shouldRetry({ error }: RetryInfo): boolean {
   return !error || (error instanceof ShotgunError && !FINAL.includes(error.code))
 }
 
+/** workerd's EventTarget calls a handler attribute by itself. */
+function targetCallsHandlers(): boolean {
+  let called = false
+  Object.assign(new EventTarget(), { onprobe: () => (called = true) }).dispatchEvent(new Event('probe'))
+  return called
+}
+
 /** An `error` event. */
 export class ErrorEvent extends Event {
   /** The HTTP status, if a response was refused. */
@@ -188,7 +195,7 @@ export abstract class BaseEventSource extends EventTarget {
   #setHandler(type: string, handler: Handler<never>): void {
     const isSet = typeof handler === 'function'
     this.#handlers.set(type, isSet ? handler : null)
-    if (isSet) super.addEventListener(type, this.#callHandler)
+    if (isSet && !targetCallsHandlers()) super.addEventListener(type, this.#callHandler)
     else super.removeEventListener(type, this.#callHandler)
   }
 }

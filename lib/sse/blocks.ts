@@ -22,7 +22,7 @@ function closesBlock(bytes: Bytes, index: number, width: number): boolean {
 export function lastBlockEnd(bytes: Bytes, from: number, to: number, width = 1): number {
   if (closesBlock(bytes, to - width, width)) return to
   const part = bytes.subarray(from, to)
-  for (let index = part.length; index > 0 && (index = part.lastIndexOf(LF, index - 1)) !== -1; ) {
+  for (let index = part.length; index > 0 && (index = part.lastIndexOf(LF, index - 1)) !== -1;) {
     if (closesBlock(bytes, from + index, width)) return from + index + width
   }
   return 0

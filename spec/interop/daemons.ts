@@ -7,7 +7,7 @@ import { scratchFolder, until } from '../support/helpers.js'
 import { start } from '../support/programs.js'
 import { stoppedServer } from '../support/servers.js'
 
-function locate(name, debianPackage, folders = [...process.env.PATH.split(delimiter), '/usr/sbin']) {
+export function locate(name, debianPackage, folders = [...process.env.PATH.split(delimiter), '/usr/sbin']) {
   const path = folders.map((folder) => join(folder, name)).find((candidate) => existsSync(candidate))
   if (!path) throw new Error(`${name} is not installed; its Debian package is ${debianPackage}`)
   return path

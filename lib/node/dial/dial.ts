@@ -1,4 +1,4 @@
-import { connect, isIP, type Socket } from 'node:net'
+import { connect, type Socket } from 'node:net'
 import type { TLSSocket } from 'node:tls'
 import { hasCode, ShotgunError, toError } from '../../errors.js'
 import { hostAndPort, type Address, type Origin } from '../../http/origin.js'
@@ -9,6 +9,7 @@ import type { Settings } from '../options.js'
 import type { Hop } from './proxy-route.js'
 import { TcpRace } from './tcp.js'
 import { reasonOf, trustOnly, type TlsOptions } from './tls-options.js'
+import { startTls } from './tls.js'
 
 /** The way to one origin. */
 export interface Route {
@@ -137,14 +138,7 @@ export class Dial {
   }
 
   #secure(socket: Socket, { host }: Address, tls: TlsOptions, alpn: readonly Protocol[]): Promise<TLSSocket> {
-    const servername = tls.servername ?? (isIP(host) ? undefined : host)
-    const ALPNProtocols = alpn.length > 0 ? [...alpn] : undefined
-    const secured = process
-      .getBuiltinModule('node:tls')
-      .connect({ ...tls, socket: this.#alive(socket), host, servername, ALPNProtocols })
-    // Over an HTTP/2 tunnel, Node's own would not reach the socket that keeps the process alive.
-    if (this.#route.hops.length > 0) Object.assign(secured, { ref: () => socket.ref(), unref: () => socket.unref() })
-    return this.#ready(secured, 'secureConnect')
+    return this.#ready(startTls(this.#alive(socket), host, tls, alpn), 'secureConnect')
   }
 
   #alive(socket: Socket): Socket {

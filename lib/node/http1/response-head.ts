@@ -41,7 +41,7 @@ export class HeadReader {
 
   /** Takes each read up to the one in which the final head ends. Throws a `ShotgunError` at what is no response. */
   read(bytes: Buffer): FinalHead | undefined {
-    for (let at = 0; at < bytes.length; ) {
+    for (let at = 0; at < bytes.length;) {
       while (this.#text === '' && (bytes[at] === CR || bytes[at] === LF)) at++
       if (at === bytes.length) break
       // In pieces, so that little of a body is copied for the search.

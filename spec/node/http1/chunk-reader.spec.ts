@@ -9,7 +9,7 @@ const chunk = (text, size = text.length.toString(16)) => `${size}\r\n${text}\r\n
 /** A strict reading of chunked framing: the data up to the first fault or the last chunk, and what is left. */
 function dechunk(wire) {
   let data = ''
-  for (let line; (line = /^([\da-f]{1,12})\r\n/i.exec(wire)); ) {
+  for (let line; (line = /^([\da-f]{1,12})\r\n/i.exec(wire));) {
     const end = line[0].length + Number.parseInt(line[1], 16)
     if (end === line[0].length) break
     data += wire.slice(line[0].length, end)
@@ -80,14 +80,24 @@ describe('ChunkReader', () => {
 
   it('keeps the order of the data when undici takes over, and drops on a chunk that overruns its size', async () => {
     const [a, b] = [numbered(1, 1), numbered(2, 2)]
-    const ENDS = { '/extension': `${chunk(b, `${b.length.toString(16)};x`)}0\r\n\r\n`, '/overrun': `${chunk(`${b}0`, b.length.toString(16))}\r\n` }
+    const ENDS = {
+      '/extension': `${chunk(b, `${b.length.toString(16)};x`)}0\r\n\r\n`,
+      '/overrun': `${chunk(`${b}0`, b.length.toString(16))}\r\n`,
+    }
     const server = await serveRaw((socket, request) =>
       socket.write(`HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n${chunk(a)}${ENDS[request.split(' ')[1]]}`),
     )
     const conn = await connectTo(server.url)
-    for (const [path, code] of [['/extension', undefined], ['/overrun', 'dropped']]) {
+    for (const [path, code] of [
+      ['/extension', undefined],
+      ['/overrun', 'dropped'],
+    ]) {
       await conn.get(path, { async: true, asyncMode: 'sse', reconnect: 'never' })
-      expect((await pollToEnd(conn)).map(({ event, error }) => event?.id ?? error?.code)).to.deep.equal(['1', '2', code])
+      expect((await pollToEnd(conn)).map(({ event, error }) => event?.id ?? error?.code)).to.deep.equal([
+        '1',
+        '2',
+        code,
+      ])
     }
   })
 

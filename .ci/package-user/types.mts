@@ -1,6 +1,9 @@
 // Compiles only if the published types follow the options.
 import type { Observable } from 'rxjs'
-import { ofType, open, parseJson, type Response, type Schema, type SseEvent, type Stream } from 'shotgun-sse'
+import type { IncomingHttpHeaders } from 'node:http'
+import { Readable } from 'node:stream'
+import { batch, mapAsync, ofType, open, parseJson } from 'shotgun-sse'
+import type { Connection, Feed, Response, Schema, SseEvent, Stream } from 'shotgun-sse'
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false
 declare function typeOf<Actual>(value: Actual): { is<Expected>(proof: Same<Actual, Expected>): void }
@@ -13,7 +16,16 @@ typeOf(await conn.post('/')).is<Response>(true)
 typeOf(await conn.put('/', 'body', { timeout: 1 })).is<Response>(true)
 typeOf(await conn.get('/', { async: true })).is<Stream<Buffer>>(true)
 typeOf(await conn.post('/', null, { async: true, asyncMode: 'sse', json: {} })).is<Stream<SseEvent>>(true)
-typeOf(conn.sse('/').pipe(ofType('a'), parseJson(schema))).is<Observable<SseEvent<{ price: number }>>>(true)
+typeOf(conn.sse('/').pipe(ofType('a'), parseJson(schema))).is<Feed<SseEvent<{ price: number }>>>(true)
+typeOf(
+  conn.sse('/').pipe(
+    batch({ size: 2 }),
+    mapAsync(async (events) => events.length),
+  ),
+).is<Feed<number>>(true)
+typeOf((await conn.post('/', Readable.from([]))).headers).is<IncomingHttpHeaders>(true)
+typeOf(conn).is<Connection>(true)
+export const observable: Observable<SseEvent> = conn.sse('/')
 for await (const chunk of conn.binary('/')) typeOf(chunk).is<Buffer>(true)
 
 await conn.request('GET', '/', {
