@@ -17,7 +17,7 @@ export class Mailbox {
 
   collect(): Entry[] {
     // A save that is under way may yet fail, and the end entry has to say so.
-    const saving = [...this.sources].filter(({ delivery }) => delivery.ledger.keeper?.saving)
+    const saving = [...this.sources].filter(({ delivery }) => delivery.ledger.keeper?.saving !== undefined)
     release(this.#receipts.splice(0), noop)
 
     const entries: Entry[] = []

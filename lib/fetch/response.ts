@@ -12,9 +12,10 @@ export function readResponse(response: Response | undefined): [ResponseHeaders, 
   if (!(response && response.status >= 200 && typeof response.headers?.forEach === 'function') || response.bodyUsed) {
     throw invalid('fetch must resolve to an unread Response that is not opaque')
   }
-  const headers: Record<string, string | string[]> = {}
+  const headers: ResponseHeaders = {}
   response.headers.forEach((value, name) => {
-    headers[name] = name === 'set-cookie' ? [headers[name] ?? [], value].flat() : value
+    if (name === 'set-cookie') (headers['set-cookie'] ??= []).push(value)
+    else headers[name] = value
   })
   const reader = readerOf(response.body)
   // fetch has decoded the body.
@@ -22,7 +23,7 @@ export function readResponse(response: Response | undefined): [ResponseHeaders, 
     delete headers['content-encoding']
     delete headers['content-length']
   }
-  return [headers as ResponseHeaders, reader]
+  return [headers, reader]
 }
 
 function readerOf(body: unknown): BodyReader | undefined {

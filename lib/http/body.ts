@@ -24,7 +24,8 @@ export type RequestBody = Bytes | Blob | StreamedBody
 export function readBody(body: unknown, declaredLength: number | undefined): [RequestBody, type?: string] {
   if (body instanceof StreamedBody) return [body]
   if (typeof body === 'string' || isBytes(body)) return [toBytes(body)]
-  if (body instanceof URLSearchParams) return [toBytes(`${body}`), 'application/x-www-form-urlencoded;charset=UTF-8']
+  if (body instanceof URLSearchParams)
+    return [toBytes(body.toString()), 'application/x-www-form-urlencoded;charset=UTF-8']
   if (isAsyncIterable(body) || isObservable(body) || body instanceof ReadableStream) {
     return [new StreamedBody(body, declaredLength)]
   }

@@ -76,7 +76,7 @@ export class ObserverEnd<T> extends PipeEnd<T> {
   async #announceOnceSaved(): Promise<void> {
     // The call that is running may have yet to return its promise.
     await Promise.resolve()
-    await Promise.all(this.#calls ?? [])
+    if (this.#calls) await Promise.all(this.#calls)
     await this.saved().catch((error: unknown) => (this.#outcome ??= { error }))
     if (!this.#left) this.#announce()
   }

@@ -58,7 +58,7 @@ export class Http2Link implements Link, TransferOwner {
       if (!this.#down) this.#heartbeat.start()
       socket.unref()
     })
-    session.on('remoteSettings', ({ maxConcurrentStreams = Infinity }) => {
+    session.on('remoteSettings', ({ maxConcurrentStreams = Infinity }: { maxConcurrentStreams?: number }) => {
       this.capacity = maxConcurrentStreams
       owner.onChange(this)
     })

@@ -22,7 +22,7 @@ export interface Session {
   readonly session: ClientHttp2Session
   /** What the session reads. Its `error` and `close` come after the last of the data. */
   readonly wire: Duplex
-  destroy(): void
+  readonly destroy: () => void
 }
 
 /** Starts HTTP/2 on a socket, to an origin or a proxy. */
