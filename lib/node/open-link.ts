@@ -2,6 +2,7 @@ import type { TLSSocket } from 'node:tls'
 import { ShotgunError } from '../errors.js'
 import type { Protocol } from '../http/transport.js'
 import { ignorable } from '../util/async.js'
+import { afterPoll } from './after-poll.js'
 import type { Route } from './dial/dial.js'
 import type { Dialler } from './dial/dialler.js'
 import type { Link, LinkOwner } from './link.js'
@@ -24,6 +25,8 @@ export function openLink(
       throw new ShotgunError('protocol', `${origin.href} does not offer HTTP/2; add 'http/1.1' to protocols`)
     }
     const loaded = await (speaksHttp1 && !choseHttp2 ? http1! : import('./http2/link.js'))
+    // TLS 1.3 refuses a client after the handshake. A write to a socket that is closed by then would hide the alert.
+    if (origin.scheme === 'https') await new Promise<void>(afterPoll)
     if (socket.destroyed) throw socket.errored ?? new Error('the socket was closed')
     return 'Http1Link' in loaded
       ? new loaded.Http1Link(socket, route, forwarder, owner)

@@ -4,24 +4,33 @@ import { current } from '../delivery/receipts.js'
 import { runtime } from '../util/runtime.js'
 import { LoopEnd } from './loop-end.js'
 
-/** A bare `retry()` or `repeat()` on a feed that ends at once would recurse without end. After so many it waits. */
+/**
+ * A bare `retry()` or `repeat()` on a feed that ends at once, with no value, would overflow the stack or never let the
+ * event loop turn. After so many such ends, each waits for a timer.
+ */
 const MAX_INSTANT_ENDS = 8
+/** In milliseconds. */
+const INSTANT = 10
 
 /** The subscribe function of a feed whose values come from a delivery. `open` is called for each subscription. */
 export function fromDelivery<T>(open: () => Delivery): (subscriber: Subscriber<T>) => void {
   let instantEnds = 0
   return (subscriber) => {
     if (subscriber.closed) return
-    let subscribing = true
+    const subscribedAt = Date.now()
+    let isEmpty = true
     const end = (error: unknown): void => {
       const announce = (): void => (error ? subscriber.error(error) : subscriber.complete())
-      if (subscribing && ++instantEnds > MAX_INSTANT_ENDS) setTimeout(announce)
+      if (isEmpty && Date.now() - subscribedAt < INSTANT && ++instantEnds > MAX_INSTANT_ENDS) setTimeout(announce)
       else announce()
     }
     const consumer: Consumer<unknown> = {
       // A loop's body runs in a promise continuation, which has its own context.
       inContext: subscriber instanceof LoopEnd ? undefined : runtime.captureContext(),
-      take: (item) => subscriber.next(item.value as T),
+      take(item) {
+        isEmpty = false
+        subscriber.next(item.value as T)
+      },
       end,
     }
     try {
@@ -32,6 +41,5 @@ export function fromDelivery<T>(open: () => Delivery): (subscriber: Subscriber<T
     } catch (error) {
       end(error)
     }
-    subscribing = false
   }
 }

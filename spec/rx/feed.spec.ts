@@ -82,6 +82,20 @@ describe('a feed', () => {
     })
   }
 
+  it('sees the throw of an observer or forEach on a plain merge, and tells it from firstValueFrom', async () => {
+    const { events, saved, conn } = await serveHistory(5)
+    const merged = rx.merge(events(), rx.NEVER)
+    expect(await caught(merged.forEach(failOn3))).to.equal(mine)
+    await until(() => saved())
+    const subscription = merged.subscribe(failOn3)
+    await until(() => unhandled.length)
+    subscription.unsubscribe()
+    expect([saved(), unhandled.splice(0)]).to.deep.equal(['2', [mine]])
+    await rx.firstValueFrom(merged)
+    await conn.close()
+    expect(saved()).to.equal('3')
+  })
+
   it('counts as done an event that is filtered out, or on which take or firstValueFrom leaves', async () => {
     const { events, saved } = await serveHistory(9)
     await events()
@@ -231,16 +245,18 @@ describe('a feed', () => {
     }
   })
 
-  it('does not overflow the stack under a bare retry() or repeat()', async () => {
+  it('neither overflows the stack nor starves the event loop under a bare retry() or repeat()', async () => {
     const { conn } = await HTTP1.setUp((_, response) => response.writeHead(204).end())
     const [ended, failed] = [await conn.get('/', SSE), sse('nonsense')]
     await collect(ended)
     for (const [source, again] of [
       [ended, rx.repeat()],
       [failed, rx.retry()],
+      [conn.sse('/', { beforeAttempt: () => Promise.reject(mine) }), rx.retry()],
     ]) {
       let subscriptions = 0
       const seen = watch(rx.defer(() => (subscriptions++, source)).pipe(again))
+      await turns(1)
       expect(subscriptions).to.be.below(20)
       await until(() => subscriptions > 30)
       seen.subscription.unsubscribe()

@@ -171,7 +171,9 @@ export class Dial {
       const url = `${hop.speaks}${hop.secure ? 's' : ''}://${hostAndPort(hop)}`
       where = ` through proxy ${hops.indexOf(hop) + 1} of ${hops.length} (${url})`
     }
-    const message = `Could not connect to ${origin.href}${where}: ${reasonOf(cause)}`
+    const hidesAlert = cause.code === 'EPIPE' && origin.scheme === 'https' && !hop
+    const hint = hidesAlert ? '; if it wants a client certificate, set tls.cert and tls.key' : ''
+    const message = `Could not connect to ${origin.href}${where}: ${reasonOf(cause)}${hint}`
     return new ShotgunError('connect_failed', message, { cause, statusCode: (cause as ShotgunError).statusCode })
   }
 }

@@ -4,6 +4,7 @@ import { ShotgunError } from '../../errors.js'
 import type { Request } from '../../http/request.js'
 import type { Flow, SendOptions } from '../../http/transport.js'
 import { noop, soon } from '../../util/async.js'
+import { afterPoll } from '../after-poll.js'
 import type { Route } from '../dial/dial.js'
 import type { Hop } from '../dial/proxy-route.js'
 import { reasonOf } from '../dial/tls-options.js'
@@ -106,9 +107,9 @@ export class Http1Link implements Link, TransferOwner, ReadTap {
     return createClient(this.#route.origin, (use) => {
       const connect = (): void => (this.accepting ? use(null, this.socket) : this.destroy())
       // undici checks a socket that it has used for a FIN that is waiting to be read, but not one that has lain
-      // idle since it was dialled. Two turns take in a poll, whichever phase the event loop is in.
+      // idle since it was dialled.
       if (this.#justDialled) soon(connect)
-      else setImmediate(() => setImmediate(connect))
+      else afterPoll(connect)
     })
   }
 }
