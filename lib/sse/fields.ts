@@ -18,7 +18,8 @@ export interface Fields {
   id: string
   hasId: boolean
   retry: number | undefined
-  hasComment: boolean
+  /** Each with the number of events before it. */
+  comments: [after: number, text: string][] | undefined
   /** Whether a line is none that the standard knows. */
   hasUnknown: boolean
 }
@@ -33,7 +34,7 @@ const parser = createParser({
     fields!.hasId = true
   },
   onRetry: (retry) => (fields!.retry = retry),
-  onComment: () => (fields!.hasComment = true),
+  onComment: (text) => (fields!.comments ??= []).push([fields!.events.length, text]),
   onError: ({ type }) => (fields!.hasUnknown ||= type === 'unknown-field'),
 })
 // Takes it past the start of its input, where it would strip a second byte-order mark.
@@ -41,7 +42,7 @@ parser.feed('\n')
 
 /** `blocks` must end with a blank line. `id` is the last event id before them. */
 export function readFields(blocks: string, id: string): Fields {
-  const result = (fields = { events: [], id, hasId: false, retry: undefined, hasComment: false, hasUnknown: false })
+  const result = (fields = { events: [], id, hasId: false, retry: undefined, comments: undefined, hasUnknown: false })
   parser.feed(blocks)
   fields = undefined
   return result

@@ -1,7 +1,7 @@
 import type { Bytes } from '#platform-types'
 import { ShotgunError } from '../errors.js'
 import { ByteBuffer, KiB, toBytes, toText } from '../util/bytes.js'
-import { lastBlockEnd } from './blocks.js'
+import { lastBlockEnd, findLF } from './blocks.js'
 
 const LF = 0x0a
 const CR = 0x0d
@@ -9,7 +9,7 @@ const COLON = 0x3a
 const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf]
 
 /** A heartbeat of bare comment lines never closes its block. No more than this much of it is kept. */
-const MAX_LEADING_COMMENTS = 64 * KiB
+export const MAX_LEADING_COMMENTS = 64 * KiB
 
 export interface BlockSink {
   /** Offered all the whole blocks of a read at once. If it declines, it gets them one by one. */
@@ -106,7 +106,7 @@ export class Framer {
       lineStart = ++from
     }
 
-    let nextLF = bytes.indexOf(LF, from)
+    let nextLF = findLF(bytes, from)
     let nextCR = bytes.indexOf(CR, from)
     while (nextLF !== -1 || nextCR !== -1) {
       const lineEnd = nextCR === -1 || (nextLF !== -1 && nextLF < nextCR) ? nextLF : nextCR
@@ -135,7 +135,7 @@ export class Framer {
       }
       lineStart = nextLine
       // Each search goes on from its last find, so that no byte is looked at twice.
-      if (nextLF !== -1 && nextLF < nextLine) nextLF = bytes.indexOf(LF, nextLine)
+      if (nextLF !== -1 && nextLF < nextLine) nextLF = findLF(bytes, nextLine)
       if (nextCR !== -1 && nextCR < nextLine) nextCR = bytes.indexOf(CR, nextLine)
     }
     if (lineStart < bytes.length) this.#checkSize(bytes.length - fieldsStart)

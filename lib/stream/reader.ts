@@ -2,7 +2,7 @@ import type { Bytes } from '#platform-types'
 import type { TextNotice } from '../notices.js'
 import { decodeWindows } from '../sse/blocks.js'
 import { DEFAULT_EVENT_NAME, readFields, type Fields, type SseEvent } from '../sse/fields.js'
-import { eventTooLarge, Framer, type BlockSink } from '../sse/framer.js'
+import { eventTooLarge, Framer, MAX_LEADING_COMMENTS, type BlockSink } from '../sse/framer.js'
 import { ByteBuffer, LONGEST_TEXT, MiB, toText } from '../util/bytes.js'
 
 const DEFAULT_MAX_EVENT_SIZE = 64 * MiB
@@ -68,7 +68,7 @@ export class Reader implements BlockSink {
     this.#sink.onText({ type: 'incomplete', raw })
   }
 
-  /** Takes the blocks only if none needs a notice. Nothing is passed on until that is known of all. */
+  /** Declines if a block has to be looked at by itself. Nothing is passed on until that is known of all. */
   onBlocks(bytes: Bytes): boolean {
     const windows = decodeWindows(bytes)
     const parsed: [Fields, raws: string[] | undefined][] = []
@@ -76,8 +76,9 @@ export class Reader implements BlockSink {
     let characters = 0
     for (const text of windows) {
       const fields = readFields(text, id)
-      const raws = this.#keepRaw ? rawBlocks(text) : undefined
-      if (fields.hasComment || fields.hasUnknown || (raws && raws.length !== fields.events.length)) return false
+      const raws = this.#keepRaw ? rawBlocks(text, fields) : undefined
+      if (fields.hasUnknown || (raws && raws.length !== fields.events.length)) return false
+      if (raws && fields.comments && text.length > MAX_LEADING_COMMENTS) return false
       parsed.push([fields, raws])
       characters += text.length
       id = fields.id
@@ -91,6 +92,8 @@ export class Reader implements BlockSink {
     const fields = readFields(text, this.lastEventId)
     const raw = text.slice(0, -closing)
     if (fields.hasUnknown && fields.events.length === 0) this.#sink.onText({ type: 'ignored', raw })
+    // The framer has told of them.
+    fields.comments = undefined
     this.#pass(fields, [raw], text, characterWidth(text.length, size))
   }
 
@@ -98,10 +101,12 @@ export class Reader implements BlockSink {
     this.#sink.onText({ type: 'comment', text })
   }
 
-  #pass({ events, id, hasId, retry }: Fields, raws: string[] | undefined, text: string, width: number): void {
+  #pass({ events, comments, id, hasId, retry }: Fields, raws: string[] | undefined, text: string, width: number): void {
     const share = Math.ceil(text.length / events.length)
     this.retry = retry ?? this.retry
-    for (let index = 0; index < events.length; index++) {
+    for (let index = 0, told = 0; ; index++) {
+      while (comments?.[told]?.[0] === index) this.onComment(comments[told++]![1])
+      if (index === events.length) break
       const event = events[index]!
       // Data of several lines is a tree of pieces, ten times its size. Searching it makes it one string, a copy.
       const copied = event.data.includes('\n') ? event.data.length : 0
@@ -117,11 +122,10 @@ function characterWidth(characters: number, bytes: number): number {
   return characters === bytes ? 1 : 2
 }
 
-/** The text of each block, without its closing blank line. */
-function rawBlocks(text: string): string[] {
+/** The text of each block that has more than comments, without its closing blank line. */
+function rawBlocks(text: string, { comments }: Fields): string[] {
   const separator = text.includes('\r') || text.includes('\n\n\n') ? BLANK_LINES : '\n\n'
-  return text
-    .replace(/^[\r\n]+/, '')
-    .split(separator)
-    .slice(0, -1)
+  const blocks = text.replace(/^[\r\n]+/, '').split(separator)
+  blocks.pop()
+  return comments ? blocks.filter((block) => /(^|[\r\n])[^:\r\n]/.test(block)) : blocks
 }

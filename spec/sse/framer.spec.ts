@@ -145,6 +145,17 @@ describe('reading an event stream', () => {
     )
   })
 
+  it('gives comments and events in the same order with or without raw', () => {
+    const told = ({ log }) => log.filter((entry) => !('movedTo' in entry)).map(({ data, text, id }) => [data, text, id])
+    fc.assert(
+      fc.property(wires, fc.array(fc.nat(), { maxLength: 3 }), (wire, cuts) => {
+        const [quick, careful] = [read(splitAt(wire, cuts), { keepRaw: false }), read(bytewise(wire))]
+        expect([told(quick), quick.id, quick.retry]).to.deep.equal([told(careful), careful.id, careful.retry])
+      }),
+      { numRuns: 3000 },
+    )
+  })
+
   it('takes the retry of an unfinished block, but not its id or half a retry', () => {
     expect(read(['id: 1\n\nid: 2\nretry: 70\nretry: 1'])).to.include({ id: '1', retry: 70 })
   })
