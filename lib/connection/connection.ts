@@ -164,10 +164,10 @@ export class Connection implements AsyncDisposable {
 
   #feed<T>(mode: Mode, path: string, options: FeedOptions): Feed<T> {
     return new Feed(
-      fromDelivery(() => {
+      fromDelivery((inContext) => {
         checkOptions(options, FEED_CHECKS)
         const plan = planStream(this.#client, { mode, cold: true, method: options.method ?? 'GET', path }, options)
-        return new RunningStream(this.#client, plan, {}).delivery
+        return new RunningStream(this.#client, plan, { inContext }).delivery
       }),
     )
   }

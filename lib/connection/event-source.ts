@@ -156,7 +156,12 @@ export abstract class BaseEventSource extends EventTarget {
   #connect(platform: Platform, options: CommonOptions): void {
     const onNotice = (notice: StreamNotice): void => this.#onNotice(notice)
     const credentials = options.credentials ?? (this.withCredentials ? 'include' : undefined)
-    this.#stream = startAlone(platform, this.url, { ...options, credentials, shouldRetry, onNotice }, STANDARD_RULES)
+    this.#stream = startAlone(
+      platform,
+      this.url,
+      { ...options, credentials, shouldRetry, onNotice },
+      { rules: STANDARD_RULES },
+    )
     this.#stream.delivery.attach({
       inContext: this.#stream.inContext,
       take: ({ value }) => {

@@ -5,6 +5,7 @@ import { FEED_CHECKS, type FeedOptions } from '../stream/options.js'
 import { planStream, type Plan } from '../stream/plan.js'
 import { RunningStream } from '../stream/running-stream.js'
 import { checkOptions } from '../util/checks.js'
+import type { InContext } from '../util/runtime.js'
 import { readUrl } from './address.js'
 import type { Platform } from './client.js'
 import type { CommonOptions } from './options.js'
@@ -14,7 +15,7 @@ export function startAlone(
   platform: Platform,
   url: unknown,
   options: FeedOptions & CommonOptions,
-  rules?: Partial<Plan>,
+  { rules, inContext }: { rules?: Partial<Plan>; inContext?: InContext },
 ): RunningStream {
   const location = readUrl(url, 'url')
   checkOptions(options, { ...platform.checks, ...FEED_CHECKS })
@@ -26,11 +27,12 @@ export function startAlone(
     options,
   )
   return new RunningStream(client, Object.assign(plan, rules), {
+    inContext,
     // An upload may outlast its response.
     onStopped: () => client.lifetime.windDown(() => void client.transport.close?.()),
   })
 }
 
 export function feedAt(platform: Platform, url: string | URL, options: FeedOptions & CommonOptions): Feed<SseEvent> {
-  return new Feed(fromDelivery(() => startAlone(platform, url, options).delivery))
+  return new Feed(fromDelivery((inContext) => startAlone(platform, url, options, { inContext }).delivery))
 }

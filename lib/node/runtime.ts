@@ -9,10 +9,10 @@ const notices = channel('shotgun-sse')
 /** A socket's callbacks carry the context of whoever dialled it, who may be another caller. */
 function captureContext(): InContext {
   const resource = new AsyncResource('shotgun-sse')
+  // Where the runtime gives no ids, there is no telling that the context is already current.
+  const id = resource.asyncId() || NaN
   return (run, argument) =>
-    executionAsyncId() === resource.asyncId() && executionAsyncId() !== 0
-      ? run(argument!)
-      : resource.runInAsyncScope(run, undefined, argument!)
+    executionAsyncId() === id ? run(argument!) : resource.runInAsyncScope(run, undefined, argument!)
 }
 
 export const nodeRuntime: Runtime = {

@@ -1,7 +1,7 @@
 import type { Subscriber } from 'rxjs'
 import type { Consumer, Delivery } from '../delivery/delivery.js'
 import { current } from '../delivery/receipts.js'
-import { runtime } from '../util/runtime.js'
+import { runtime, type InContext } from '../util/runtime.js'
 import { LoopEnd } from './loop-end.js'
 
 /**
@@ -12,12 +12,13 @@ const MAX_INSTANT_ENDS = 8
 /** In milliseconds. */
 const INSTANT = 10
 
-/** The subscribe function of a feed whose values come from a delivery. `open` is called for each subscription. */
-export function fromDelivery<T>(open: () => Delivery): (subscriber: Subscriber<T>) => void {
+/** The subscribe function of a feed whose values come from a delivery. `open` is called for each subscription, and given its context. */
+export function fromDelivery<T>(open: (inContext: InContext) => Delivery): (subscriber: Subscriber<T>) => void {
   let instantEnds = 0
   return (subscriber) => {
     if (subscriber.closed) return
     const subscribedAt = Date.now()
+    const inContext = runtime.captureContext()
     let isEmpty = true
     const end = (error: unknown): void => {
       const announce = (): void => (error ? subscriber.error(error) : subscriber.complete())
@@ -26,7 +27,7 @@ export function fromDelivery<T>(open: () => Delivery): (subscriber: Subscriber<T
     }
     const consumer: Consumer<unknown> = {
       // A loop's body runs in a promise continuation, which has its own context.
-      inContext: subscriber instanceof LoopEnd ? undefined : runtime.captureContext(),
+      inContext: subscriber instanceof LoopEnd ? undefined : inContext,
       take(item) {
         isEmpty = false
         subscriber.next(item.value as T)
@@ -34,7 +35,7 @@ export function fromDelivery<T>(open: () => Delivery): (subscriber: Subscriber<T
       end,
     }
     try {
-      const delivery = open()
+      const delivery = open(inContext)
       if (delivery.ledger.keeper) current.pipeEnd?.watch(delivery.ledger.keeper)
       subscriber.add(() => delivery.detach(consumer))
       delivery.attach(consumer)

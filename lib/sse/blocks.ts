@@ -8,6 +8,8 @@ const CR = 0x0d
 
 /** In characters. An event's data is a slice of the string that it was parsed from, so a small one pins this much. */
 const WINDOW = 2 * KiB
+/** A `TextDecoder` costs more for each call, so it gets larger ones. */
+const DECODER_WINDOW = 8 * KiB
 
 // The searches are in bytes, which is fastest, and `width` is that of a code unit: 1 for UTF-8, 2 for UTF-16LE.
 
@@ -53,10 +55,10 @@ function firstBlockEnd(bytes: Bytes, from: number, width: number): number {
 }
 
 /** Where to cut whole blocks into windows. A block that is larger than a window gets one to itself. */
-function windowEnds(bytes: Bytes, width: number): number[] {
+function windowEnds(bytes: Bytes, width: number, size = WINDOW): number[] {
   const ends: number[] = []
   for (let start = 0; start < bytes.length; ends.push(start)) {
-    const to = Math.min(start + WINDOW * width, bytes.length)
+    const to = Math.min(start + size * width, bytes.length)
     start = lastBlockEnd(bytes, start, to, width) || firstBlockEnd(bytes, to, width)
   }
   return ends
@@ -72,7 +74,7 @@ export function decodeWindows(bytes: Bytes): string[] {
   let start = 0
   return (
     runtime.decodePieces?.(bytes, windowEnds) ??
-    windowEnds(bytes, 1).map((end) => {
+    windowEnds(bytes, 1, DECODER_WINDOW).map((end) => {
       const window = bytes.subarray(start, end)
       const text = lastWasAscii ? toText(window) : streamingDecoder.decode(window, STREAMING)
       lastWasAscii = text.length === window.length

@@ -125,7 +125,7 @@ export class Lifecycle implements AttemptListener, ReaderSink {
   }
 
   onBody(chunks: Bytes[], format: BodyFormat): boolean {
-    this.reader.read(chunks, format)
+    this.#owner.inContext(() => this.reader.read(chunks, format))
     return this.#afterRead()
   }
 

@@ -7,7 +7,7 @@ import type { Context } from '../http/context.js'
 import type { StreamNoticeBody } from '../notices.js'
 import { isThenable, noop, onAbort } from '../util/async.js'
 import { withDefaults } from '../util/checks.js'
-import { runtime } from '../util/runtime.js'
+import { runtime, type InContext } from '../util/runtime.js'
 import { LONGEST_DELAY } from '../util/timers.js'
 import type { ResponseHead } from './attempt.js'
 import { Lifecycle, type LifecycleOwner } from './lifecycle.js'
@@ -23,6 +23,8 @@ export interface StreamContext extends Context {
 }
 
 export interface StreamHooks {
+  /** The context of the subscriber that starts it. Sharing that saves entering it for each event. */
+  inContext?: InContext | undefined
   /** Called once: on the first accepted response, or with what prevented it. */
   onStarted?(error: Error | undefined): void
   /** The stream has no more use for the network. */
@@ -33,7 +35,7 @@ export interface StreamHooks {
 export class RunningStream implements LifecycleOwner, Source {
   readonly ref: number
   readonly mode: Mode
-  readonly inContext = runtime.captureContext()
+  readonly inContext: InContext
   readonly delivery: Delivery
   readonly lifecycle: Lifecycle
   /** Of the latest accepted response. */
@@ -52,6 +54,7 @@ export class RunningStream implements LifecycleOwner, Source {
     context.lifetime.admit(signal)
     this.ref = context.nextRef()
     this.mode = plan.mode
+    this.inContext = hooks.inContext ?? runtime.captureContext()
     this.#context = context
     this.#plan = plan
     this.#hooks = hooks
