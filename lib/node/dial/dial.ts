@@ -148,7 +148,11 @@ export class Dial {
   }
 
   #ready<S extends Socket>(socket: S, readyEvent: string): Promise<S> {
-    this.socket = socket.on('error', (error) => (this.#socketError ??= error))
+    this.socket = socket.on('error', (error) => {
+      this.#socketError ??= error
+      // A TLS alert does not close the socket by itself.
+      if (!this.finished) socket.destroy()
+    })
     return new Promise((resolve, reject) => {
       const onClose = (): void => reject(new Error('the socket was closed'))
       socket.on('error', reject).on('close', onClose)
@@ -158,7 +162,7 @@ export class Dial {
 
   #explain(error: NodeJS.ErrnoException): ShotgunError {
     if (hasCode(error, 'protocol')) return error
-    const cause: NodeJS.ErrnoException = error.code ? error : (this.#socketError ?? error)
+    const cause: NodeJS.ErrnoException = this.#socketError ?? error
     const { origin, hops, socketPath } = this.#route
     const hop = this.#hop
     if (!hop && cause.code === 'ERR_SSL_TLSV1_ALERT_NO_APPLICATION_PROTOCOL') {

@@ -123,7 +123,7 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
 
   protected release(): void {
     this.resume()
-    this.#owner.onReleased(this.#complete && !this.upload && this.#owner.socket.writableLength === 0)
+    this.#owner.onReleased(this.#complete && !this.upload)
   }
 
   /** Returns the part that is left to undici. */
