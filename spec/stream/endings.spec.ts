@@ -19,7 +19,7 @@ overEachTransport(
         ' [DONE] ',
       ])
       await until(() => closed === 2)
-      await failure(conn.binary('/', { until: 'a' }), 'invalid_argument')
+      for (const text of ['a', '']) await failure(conn.binary('/', { until: text }), 'invalid_argument')
       const mine = new Error('mine')
       expect(await collect(conn.sse('/', { until: sinon.stub().throws(mine) })).catch((error) => error)).to.equal(mine)
     })
