@@ -37,7 +37,9 @@ export function planStream(
   { mode, cold, method, path }: Pick<Plan, 'mode' | 'cold'> & Pick<Request, 'method' | 'path'>,
   options: StreamOptions,
 ): Plan {
-  const needsEvents = (['checkpoint', 'until', 'acceptJson'] as const).find((name) => (options[name] ?? false) !== false)
+  const needsEvents = (['checkpoint', 'until', 'acceptJson'] as const).find(
+    (name) => (options[name] ?? false) !== false,
+  )
   if (needsEvents && mode !== 'sse') throw invalid(`${needsEvents} needs a stream in sse mode`)
   const request = buildRequest(context, method, path, options)
   const headers = new Map(request.headers)
