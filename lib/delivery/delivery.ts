@@ -6,19 +6,19 @@ import { Ledger } from './ledger.js'
 import { abandon, current, listOf, NO_RECEIPTS, release, withReceipts, type Receipt } from './receipts.js'
 
 /** One thing to deliver, which is its own receipt. */
-export interface Item<T = unknown> extends Receipt {
-  readonly value: T
+export interface Item extends Receipt {
+  readonly value: unknown
   /** The text of an event's block, on a stream whose entries show it. */
   readonly raw: string | undefined
   /** The last event id as of this item. */
   cursor: string
 }
 
-export interface Consumer<T> {
+export interface Consumer {
   /** The async context to call it in, unless it runs none of the user's code. */
   readonly inContext: InContext | undefined
   /** The item's receipt is current. The item is done on return, unless a hold has been taken on it. */
-  readonly take: (item: Item<T>) => void
+  readonly take: (item: Item) => void
   end(error: Error | undefined): void
 }
 
@@ -54,7 +54,7 @@ interface QueuedNotice {
 let lastOrder = 0
 
 /** The queue between a source and its consumers. What they hold counts against its limit too. */
-export class Delivery<T = unknown> {
+export class Delivery {
   readonly ledger = new Ledger(() => this.drain())
   /** Set at either limit, until it is down to half of both. */
   full = false
@@ -65,14 +65,14 @@ export class Delivery<T = unknown> {
   /** Set when the source has ended, though items may be left. */
   outcome: { error: Error | undefined; order: number } | undefined
   /** Those who hear the end but get no items, because one consumer has them all. */
-  watchers: Set<Consumer<T>> | undefined
+  watchers: Set<Consumer> | undefined
 
   readonly #source: Source
   readonly #limit: QueueLimit
-  readonly #items = new Queue<Item<T>>()
+  readonly #items = new Queue<Item>()
   #notices: Queue<QueuedNotice> | undefined
   #bytes = 0
-  #consumers: readonly Consumer<T>[] = []
+  #consumers: readonly Consumer[] = []
   /** The events during whose delivery `pause()` was called. */
   #pausedOn: Receipt[] | undefined
   /** Whether the backlog is waiting for any other consumers of the same tick. */
@@ -100,7 +100,7 @@ export class Delivery<T = unknown> {
   }
 
   /** Call `drain()` after a run of these. */
-  push(value: T, size: number, cursor = '', raw?: string): void {
+  push(value: unknown, size: number, cursor = '', raw?: string): void {
     if (this.outcome) return
     size += ENTRY_OVERHEAD
     const { ledger } = this
@@ -172,7 +172,7 @@ export class Delivery<T = unknown> {
   }
 
   /** An exclusive consumer gets every item, starting after whoever awaits the stream has got it. */
-  attach(consumer: Consumer<T>, exclusive = false): void {
+  attach(consumer: Consumer, exclusive = false): void {
     this.#source.onAttach?.()
     if (this.#concluded) return consumer.end(this.outcome?.error)
     if (this.watchers) return void this.watchers.add(consumer)
@@ -187,7 +187,7 @@ export class Delivery<T = unknown> {
     this.drain()
   }
 
-  detach(consumer: Consumer<T>): void {
+  detach(consumer: Consumer): void {
     this.watchers?.delete(consumer)
     if (!this.#consumers.includes(consumer)) return
     this.#consumers = this.#consumers.filter((other) => other !== consumer)
@@ -196,7 +196,7 @@ export class Delivery<T = unknown> {
   }
 
   /** Takes all that is queued. The caller holds what is not done. */
-  takeAll(): Item<T>[] {
+  takeAll(): Item[] {
     const items = this.#items.removeAll()
     for (const { size } of items) this.#bytes -= size
     this.ledger.cursor = items.at(-1)?.cursor ?? this.ledger.cursor
@@ -241,7 +241,7 @@ export class Delivery<T = unknown> {
   }
 
   /** Consumers do not throw: RxJS reports what an observer throws by itself. */
-  #deliver(item: Item<T>): void {
+  #deliver(item: Item): void {
     const outer = current.receipts
     item.before = this.ledger.cursor
     this.ledger.cursor = item.cursor

@@ -6,11 +6,7 @@ import { endEntry, itemEntry, type Entry, type EntrySource } from './entries.js'
 import { fail, hold, release } from './receipts.js'
 
 /** The consumer that calls `handleEvent`, one call at a time. */
-export function entryHandler(
-  source: EntrySource,
-  handle: (entry: Entry) => unknown,
-  inContext: InContext,
-): Consumer<unknown> {
+export function entryHandler(source: EntrySource, handle: (entry: Entry) => unknown, inContext: InContext): Consumer {
   let failure: Error | undefined
   const onFailure = (item: Item, thrown: unknown): void => {
     fail(item)

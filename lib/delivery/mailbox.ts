@@ -16,13 +16,13 @@ export class Mailbox {
   }
 
   collect(): Entry[] {
+    const sources = [...this.sources]
     // A save that is under way may yet fail, and the end entry has to say so.
-    const saving = [...this.sources].filter(({ delivery }) => delivery.ledger.keeper?.saving !== undefined)
+    const saving = sources.filter(({ delivery }) => delivery.ledger.keeper?.saving !== undefined)
     release(this.#receipts.splice(0), noop)
 
     const entries: Entry[] = []
     const orders: number[] = []
-    const sources = [...this.sources]
     const mixed = sources.length > 1
     for (const source of sources) {
       const { ledger, outcome } = source.delivery

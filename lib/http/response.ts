@@ -1,6 +1,6 @@
 import type { Bytes, ResponseHeaders } from '#platform-types'
 import { ShotgunError } from '../errors.js'
-import { ByteBuffer, MiB, totalLength, toText } from '../util/bytes.js'
+import { bodyText, ByteBuffer, MiB, totalLength } from '../util/bytes.js'
 import type { Receiver } from './transport.js'
 
 /** The buffer grows by doubling, and Node 20 has none larger than twice this. */
@@ -22,7 +22,7 @@ export class Response {
 
   /** The body as UTF-8, without a byte-order mark. */
   text(): string {
-    return toText(this.body).replace(/^\uFEFF/, '')
+    return bodyText(this.body)
   }
 
   json<T = unknown>(): T {

@@ -1,4 +1,4 @@
-import { abandon, current, hold, release, type Receipts } from '../delivery/receipts.js'
+import { abandon, hold, release, type Receipts } from '../delivery/receipts.js'
 import { ShotgunError } from '../errors.js'
 import { noop } from '../util/async.js'
 import { Queue } from '../util/queue.js'
@@ -24,7 +24,6 @@ export class LoopEnd<T> extends PipeEnd<T> {
   /** Whether `next()` is running and has no value yet, and the value once it has. Saves a trip through the queue. */
   #asking = false
   #answer: Result<T> | undefined
-  #outcome: { error: unknown } | undefined
   #ended = false
   #announced = false
 
@@ -58,13 +57,7 @@ export class LoopEnd<T> extends PipeEnd<T> {
     }
   }
 
-  protected override _error(error: unknown): void {
-    this.#outcome = { error }
-    this._complete()
-  }
-
-  protected override _complete(): void {
-    if (current.receipts) this.inspect()
+  protected onEnd(): void {
     this.#ended = true
     this.unsubscribe()
     for (const answer of this.#asks.splice(0)) answer(this.#announce())
@@ -85,7 +78,7 @@ export class LoopEnd<T> extends PipeEnd<T> {
 
   #leave(): Promise<Result<T>> {
     const undone = [this.#inHand, ...this.#waiting.removeAll().map(([, receipts]) => receipts)]
-    this.#inHand = this.#outcome = undefined
+    this.#inHand = this.failure = undefined
     this.#ended = true
     this.unsubscribe()
     for (const receipts of undone) abandon(receipts, 'block')
@@ -97,8 +90,8 @@ export class LoopEnd<T> extends PipeEnd<T> {
   async #announce(): Promise<Result<T>> {
     if (this.#announced) return DONE
     this.#announced = true
-    await this.saved().catch((error: unknown) => (this.#outcome ??= { error }))
-    if (this.#outcome) throw this.#outcome.error
+    await this.saved()
+    if (this.failure) throw this.failure.error
     return DONE
   }
 }

@@ -15,7 +15,6 @@ export class ObserverEnd<T> extends PipeEnd<T> {
   readonly #endsOnFailure: boolean
   /** The calls whose promises hold an event. */
   #calls: Set<Promise<void>> | undefined
-  #outcome: { error: unknown } | undefined
   #left = false
 
   constructor(observer: Partial<Observer<T>>, endsOnFailure: boolean) {
@@ -40,13 +39,7 @@ export class ObserverEnd<T> extends PipeEnd<T> {
     }
   }
 
-  protected override _error(error: unknown): void {
-    this.#outcome = { error }
-    this._complete()
-  }
-
-  protected override _complete(): void {
-    if (current.receipts) this.inspect()
+  protected onEnd(): void {
     if (!this.keepers) this.#announce()
     super.unsubscribe()
     if (this.keepers) void this.#announceOnceSaved()
@@ -69,7 +62,7 @@ export class ObserverEnd<T> extends PipeEnd<T> {
 
   #onFailure(error: unknown): void {
     if (!this.#endsOnFailure) reportUnhandled(error)
-    else if (this.isStopped) this.#outcome ??= { error }
+    else if (this.isStopped) this.failure ??= { error }
     else this.error(error)
   }
 
@@ -77,16 +70,16 @@ export class ObserverEnd<T> extends PipeEnd<T> {
     // The call that is running may have yet to return its promise.
     await Promise.resolve()
     if (this.#calls) await Promise.all(this.#calls)
-    await this.saved().catch((error: unknown) => (this.#outcome ??= { error }))
+    await this.saved()
     if (!this.#left) this.#announce()
   }
 
   #announce(): void {
     const observer = this.#observer
     try {
-      if (!this.#outcome) observer.complete?.()
-      else if (observer.error) observer.error(this.#outcome.error)
-      else reportUnhandled(this.#outcome.error)
+      if (!this.failure) observer.complete?.()
+      else if (observer.error) observer.error(this.failure.error)
+      else reportUnhandled(this.failure.error)
     } catch (error) {
       reportUnhandled(error)
     }

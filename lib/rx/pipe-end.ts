@@ -6,6 +6,8 @@ import { runtime } from '../util/runtime.js'
 /** The last subscriber of a pipe. It learns which checkpoints the pipe has, so that it can wait for their last save. */
 export abstract class PipeEnd<T> extends Subscriber<T> {
   protected keepers: Set<Keeper> | undefined
+  /** What the pipe ends with, unless it completes. */
+  protected failure: { error: unknown } | undefined
 
   connect(feed: Observable<T>): this {
     const outer = current.pipeEnd
@@ -27,6 +29,19 @@ export abstract class PipeEnd<T> extends Subscriber<T> {
     keepers.add(keeper)
   }
 
+  /** Upstream has ended, with `failure` or without. */
+  protected abstract onEnd(): void
+
+  protected override _error(error: unknown): void {
+    this.failure = { error }
+    this._complete()
+  }
+
+  protected override _complete(): void {
+    if (current.receipts) this.inspect()
+    this.onEnd()
+  }
+
   /** Looks at where the value that has just arrived came from. Returns whether a checkpoint depends on it. */
   protected inspect(): boolean {
     const { receipts } = current
@@ -44,14 +59,14 @@ export abstract class PipeEnd<T> extends Subscriber<T> {
     return hasCheckpoint
   }
 
-  /** Resolves once all that is done has been saved, and rejects if it could not be. */
+  /** Resolves once all that is done has been saved. A save that failed becomes the `failure`, unless there is one. */
   protected async saved(): Promise<void> {
     const keepers = [...(this.keepers ?? [])]
     for (const keeper of keepers) keeper.awaited = true
     // The last event may still be on its way.
     await Promise.resolve()
     for (const keeper of keepers) await keeper.saving
-    for (const { failure } of keepers) if (failure) throw failure
+    for (const { failure } of keepers) if (failure) this.failure ??= { error: failure }
   }
 
   #warnOfLostReceipts(keepers: Set<Keeper>): void {

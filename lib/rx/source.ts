@@ -25,7 +25,7 @@ export function fromDelivery<T>(open: (inContext: InContext) => Delivery): (subs
       if (isEmpty && Date.now() - subscribedAt < INSTANT && ++instantEnds > MAX_INSTANT_ENDS) setTimeout(announce)
       else announce()
     }
-    const consumer: Consumer<unknown> = {
+    const consumer: Consumer = {
       // A loop's body runs in a promise continuation, which has its own context.
       inContext: subscriber instanceof LoopEnd ? undefined : inContext,
       take(item) {

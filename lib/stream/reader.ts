@@ -3,7 +3,7 @@ import type { TextNotice } from '../notices.js'
 import { decodeWindows } from '../sse/blocks.js'
 import { DEFAULT_EVENT_NAME, readFields, type Fields, type SseEvent } from '../sse/fields.js'
 import { eventTooLarge, Framer, MAX_LEADING_COMMENTS, type BlockSink } from '../sse/framer.js'
-import { ByteBuffer, LONGEST_TEXT, MiB, toText } from '../util/bytes.js'
+import { bodyText, ByteBuffer, LONGEST_TEXT, MiB } from '../util/bytes.js'
 
 const DEFAULT_MAX_EVENT_SIZE = 64 * MiB
 const BLANK_LINES = /(?:\r\n|\r(?!\n)|\n){2,}/
@@ -54,7 +54,7 @@ export class Reader implements BlockSink {
   /** The body is over, and is `whole` or was cut. `flush` takes a block that is still open for a closed one. */
   endBody(whole: boolean, flush?: boolean): void {
     const framer = this.#framer
-    const json = this.#json && toText(this.#json.bytes).replace(/^\uFEFF/, '')
+    const json = this.#json && bodyText(this.#json.bytes)
     this.#framer = this.#json = undefined
     if (whole && json) {
       return this.#sink.onItem({ event: DEFAULT_EVENT_NAME, data: json, id: this.lastEventId }, json, 2 * json.length)

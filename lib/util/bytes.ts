@@ -28,6 +28,11 @@ export function toText(bytes: Uint8Array): string {
   return decoder.decode(bytes)
 }
 
+/** A whole body as text, without a byte-order mark. */
+export function bodyText(bytes: Uint8Array): string {
+  return toText(bytes).replace(/^\uFEFF/, '')
+}
+
 /** The UTF-8 of the text, as one character a byte: the form that headers and `btoa` take. */
 export function toByteString(text: string): string {
   return text.replace(/[^\0-\x7f]/gu, (character) => String.fromCharCode(...encoder.encode(character)))
