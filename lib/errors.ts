@@ -62,8 +62,7 @@ export function toError(thrown: unknown): Error {
 }
 
 export function messageOf(thrown: unknown): string {
-  // A host with several addresses fails with an AggregateError that has no message of its own.
-  return thrown instanceof AggregateError ? thrown.errors.map(messageOf).join('; ') : toError(thrown).message.trim()
+  return toError(thrown).message.trim()
 }
 
 /** For a failure that has no caller left to tell. */

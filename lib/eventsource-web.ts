@@ -1,7 +1,7 @@
 // The entry `shotgun-sse/eventsource` for browsers and workers.
 import { BaseEventSource } from './connection/event-source.js'
 import type { CommonOptions } from './connection/options.js'
-import { fetchPlatform } from './fetch/platform.js'
+import { streamPlatform } from './fetch/platform.js'
 
 export { ErrorEvent, type EventSourceEventMap } from './connection/event-source.js'
 
@@ -13,6 +13,6 @@ export interface EventSourceInit extends CommonOptions {
 /** The WHATWG class on `fetch`, so that it can send headers. */
 export class EventSource extends BaseEventSource {
   constructor(url: string | URL, init?: EventSourceInit) {
-    super(fetchPlatform, url, init)
+    super(streamPlatform, url, init)
   }
 }

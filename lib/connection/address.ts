@@ -1,11 +1,10 @@
 import { invalid } from '../errors.js'
-import { credentialsOf, originOf, parseHttpUrl, withBrackets, withoutBrackets } from '../http/origin.js'
-import type { Credentials, Origin } from '../http/origin.js'
+import { credentialsOf, parseHttpUrl, withBrackets, withoutBrackets, type Credentials } from '../http/origin.js'
 import { browser } from '../util/browser.js'
 import { isObject, oneOf } from '../util/checks.js'
 
 export interface Location {
-  origin: Origin
+  origin: string
   path: string
   credentials?: Credentials | undefined
 }
@@ -16,9 +15,9 @@ export function readUrl(value: unknown, name: string): Location {
   const text = typeof value === 'string' || value instanceof URL ? String(value).trim() : '\0'
   const url = /\p{Cc}/u.test(text) ? undefined : parseHttpUrl(text, browser.location?.href)
   if (!url || url.port === '0') {
-    throw invalid(`${name} must be a URL with the scheme http or https, a valid host and a valid port`)
+    throw invalid(`${name} must be an http or https URL with a valid host and port`)
   }
-  return { origin: originOf(url), path: url.pathname + url.search, credentials: credentialsOf(url) }
+  return { origin: url.origin, path: url.pathname + url.search, credentials: credentialsOf(url) }
 }
 
 /** The arguments of `open`, in any of their forms. */

@@ -1,7 +1,7 @@
 import type { HeaderMap } from '../http/headers.js'
-import type { Origin } from '../http/origin.js'
 import type { Transport } from '../http/transport.js'
 import type { Notice } from '../notices.js'
+import type { ConnectionContext } from '../stream/connection-stream.js'
 import type { StreamContext } from '../stream/running-stream.js'
 import type { Check } from '../util/checks.js'
 import { Lifetime } from '../util/lifetime.js'
@@ -10,26 +10,26 @@ import type { Location } from './address.js'
 import type { CommonOptions } from './options.js'
 
 /** What an entry of the package supplies: the options that it takes, and a client with the transport they call for. */
-export interface Platform<C extends Client = Client> {
+export interface Platform<C extends StreamContext = StreamContext> {
   readonly checks: Record<string, Check>
   /** The options have been checked. */
   createClient(location: Location, options: CommonOptions): C
 }
 
 /** The inside of a connection: all that its requests and streams share. */
-export class Client implements StreamContext {
-  readonly origin: Origin
+export class Client implements ConnectionContext {
+  readonly origin: string
   readonly headers: HeaderMap
   readonly timeout: number | undefined
   readonly closingTimeout: number | undefined
   readonly lifetime = new Lifetime()
   transport!: Transport
-  streams: StreamContext['streams']
-  unpolled: StreamContext['unpolled']
+  streams: ConnectionContext['streams']
+  unpolled: ConnectionContext['unpolled']
   onNotice: ((notice: Notice) => void) | undefined
   #lastRef = 0
 
-  constructor(origin: Origin, headers: HeaderMap, options: Pick<CommonOptions, 'timeout' | 'closingTimeout'>) {
+  constructor(origin: string, headers: HeaderMap, options: Pick<CommonOptions, 'timeout' | 'closingTimeout'>) {
     this.origin = origin
     this.headers = headers
     this.timeout = options.timeout
@@ -38,6 +38,11 @@ export class Client implements StreamContext {
 
   nextRef(): number {
     return ++this.#lastRef
+  }
+
+  dispose(): void {
+    // An upload may outlast its response.
+    this.lifetime.windDown(() => void this.transport.close?.())
   }
 
   notify(notice: Notice): void {

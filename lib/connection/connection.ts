@@ -13,9 +13,9 @@ import { Feed } from '../rx/feed.js'
 import { fromDelivery } from '../rx/source.js'
 import { startStream, type Stream } from '../rx/stream.js'
 import type { SseEvent } from '../sse/fields.js'
+import { ConnectionStream } from '../stream/connection-stream.js'
 import { FEED_CHECKS, type BinaryRequestOptions, type FeedOptions, type SseRequestOptions } from '../stream/options.js'
 import { planStream } from '../stream/plan.js'
-import { RunningStream } from '../stream/running-stream.js'
 import { checkOptions, isRecord } from '../util/checks.js'
 import { runtime } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
@@ -57,7 +57,7 @@ export class Connection implements AsyncDisposable {
   readonly patch = this.#requestWithBody.bind(this, 'PATCH') as BodyVerb
 
   readonly #client: Client
-  readonly #streams = new Map<number, RunningStream>()
+  readonly #streams = new Map<number, ConnectionStream>()
   readonly #mailbox = new Mailbox()
   readonly #notices = new Subject<Notice>()
   readonly #closed: Promise<void>
@@ -114,7 +114,7 @@ export class Connection implements AsyncDisposable {
   info(): ConnectionInfo {
     const { origin, transport } = this.#client
     const sockets = transport.info?.() ?? { protocol: 'http/1.1', connections: 0, waiting: 0 }
-    return { origin: origin.href, ...sockets, streams: this.#streams.size, queued: this.#mailbox.depth }
+    return { origin, ...sockets, streams: this.#streams.size, queued: this.#mailbox.depth }
   }
 
   /** Ends everything now. Resolves when the sockets are closed and checkpoints are saved. */
@@ -167,7 +167,7 @@ export class Connection implements AsyncDisposable {
       fromDelivery((inContext) => {
         checkOptions(options, FEED_CHECKS)
         const plan = planStream(this.#client, { mode, cold: true, method: options.method ?? 'GET', path }, options)
-        return new RunningStream(this.#client, plan, { inContext }).delivery
+        return new ConnectionStream(this.#client, plan, inContext).start().delivery
       }),
     )
   }

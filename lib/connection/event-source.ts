@@ -160,7 +160,8 @@ export abstract class BaseEventSource extends EventTarget {
       platform,
       this.url,
       { ...options, credentials, shouldRetry, onNotice },
-      { rules: STANDARD_RULES },
+      runtime.captureContext(),
+      STANDARD_RULES,
     )
     this.#stream.delivery.attach({
       inContext: this.#stream.inContext,

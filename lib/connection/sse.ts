@@ -15,7 +15,8 @@ export function startAlone(
   platform: Platform,
   url: unknown,
   options: FeedOptions & CommonOptions,
-  { rules, inContext }: { rules?: Partial<Plan>; inContext?: InContext },
+  inContext: InContext,
+  rules?: Partial<Plan>,
 ): RunningStream {
   const location = readUrl(url, 'url')
   checkOptions(options, { ...platform.checks, ...FEED_CHECKS })
@@ -26,13 +27,9 @@ export function startAlone(
     { mode: 'sse', cold: true, method: options.method ?? 'GET', path: location.path },
     options,
   )
-  return new RunningStream(client, Object.assign(plan, rules), {
-    inContext,
-    // An upload may outlast its response.
-    onStopped: () => client.lifetime.windDown(() => void client.transport.close?.()),
-  })
+  return new RunningStream(client, Object.assign(plan, rules), inContext).start()
 }
 
 export function feedAt(platform: Platform, url: string | URL, options: FeedOptions & CommonOptions): Feed<SseEvent> {
-  return new Feed(fromDelivery((inContext) => startAlone(platform, url, options, { inContext }).delivery))
+  return new Feed(fromDelivery((inContext) => startAlone(platform, url, options, inContext).delivery))
 }

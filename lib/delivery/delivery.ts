@@ -1,9 +1,8 @@
-import { soon } from '../util/async.js'
 import { MiB } from '../util/bytes.js'
 import { Queue } from '../util/queue.js'
-import { runtime, type InContext } from '../util/runtime.js'
+import type { InContext } from '../util/runtime.js'
 import { Ledger } from './ledger.js'
-import { abandon, current, listOf, NO_RECEIPTS, release, withReceipts, type Receipt } from './receipts.js'
+import { current, NO_RECEIPTS, withReceipts, type Receipt } from './receipts.js'
 
 /** One thing to deliver, which is its own receipt. */
 export interface Item extends Receipt {
@@ -36,7 +35,7 @@ const ENTRY_OVERHEAD = 160
 export interface Source {
   /** `full` or `paused` has changed. */
   onPressure(): void
-  /** A consumer is about to be attached. */
+  /** A consumer is about to be attached to a shared delivery. */
   onAttach?(): void
   /** The last consumer has left. */
   onAbandoned?(): void
@@ -53,50 +52,38 @@ interface QueuedNotice {
 
 let lastOrder = 0
 
-/** The queue between a source and its consumers. What they hold counts against its limit too. */
+/**
+ * The queue between a source and its consumers. What they hold counts against its limit too.
+ * This is all that a feed needs, as its one consumer is there from the start.
+ */
 export class Delivery {
   readonly ledger = new Ledger(() => this.drain())
   /** Set at either limit, until it is down to half of both. */
   full = false
-  /** Whether the user has paused delivery. */
+  /** While set, notices are given but items are not. */
   paused = false
-  /** Whether it has ever had a consumer. Until then its items can be polled. */
-  claimed = false
   /** Set when the source has ended, though items may be left. */
   outcome: { error: Error | undefined; order: number } | undefined
-  /** Those who hear the end but get no items, because one consumer has them all. */
-  watchers: Set<Consumer> | undefined
 
-  readonly #source: Source
+  protected readonly source: Source
+  protected readonly items = new Queue<Item>()
+  protected notices: Queue<QueuedNotice> | undefined
+  /** Of the queued items and notices. */
+  protected bytes = 0
+  protected consumers: readonly Consumer[] = []
+  protected aborted = false
+  /** Whether the end has been announced. */
+  protected concluded = false
   readonly #limit: QueueLimit
-  readonly #items = new Queue<Item>()
-  #notices: Queue<QueuedNotice> | undefined
-  #bytes = 0
-  #consumers: readonly Consumer[] = []
-  /** The events during whose delivery `pause()` was called. */
-  #pausedOn: Receipt[] | undefined
-  /** Whether the backlog is waiting for any other consumers of the same tick. */
-  #starting = false
   #draining = false
-  #aborted = false
-  #concluded = false
 
   constructor(source: Source, limit: QueueLimit) {
-    this.#source = source
+    this.source = source
     this.#limit = limit
   }
 
-  get length(): number {
-    return this.#items.length
-  }
-
-  /** The last event id as of the end of the queue. */
-  get lastCursor(): string {
-    return (this.#items.at(-1) ?? this.ledger).cursor
-  }
-
   get listening(): boolean {
-    return this.#consumers.length > 0
+    return this.consumers.length > 0
   }
 
   /** Call `drain()` after a run of these. */
@@ -104,14 +91,14 @@ export class Delivery {
     if (this.outcome) return
     size += ENTRY_OVERHEAD
     const { ledger } = this
-    const item = { ledger, order: ++lastOrder, size, before: '', holds: 0, node: undefined, value, raw, cursor }
-    if (this.#caughtUp && this.#open && !this.paused) {
+    const item = { ledger, order: ++lastOrder, size, before: '', holds: 0, value, raw, cursor }
+    if (this.#caughtUp && this.ready && !this.paused) {
       this.#draining = true
       this.#deliver(item)
       this.#draining = false
     } else {
-      this.#items.push(item)
-      this.#bytes += size
+      this.items.push(item)
+      this.bytes += size
     }
   }
 
@@ -120,124 +107,96 @@ export class Delivery {
     if (this.outcome) return
     if (this.#caughtUp && this.ledger.blocking === 0) return give()
     size += ENTRY_OVERHEAD
-    const notices = (this.#notices ??= new Queue())
-    notices.push({ order: ++lastOrder, size, give })
-    this.#bytes += size
-    if (this.claimed || notices.length > 1) return
-    // Whoever awaits the stream gets the chance to claim it. Polling is not kept in step with notices.
-    runtime.afterMicrotasks(() => {
-      while (!this.claimed && this.#notices?.length) this.#giveNotice()
-      this.drain()
-    })
+    ;(this.notices ??= new Queue()).push({ order: ++lastOrder, size, give })
+    this.bytes += size
   }
 
   /** Moves the cursor on with no item to carry it. */
   advance(cursor: string): void {
-    if (!this.outcome) (this.#items.at(-1) ?? this.ledger).cursor = cursor
+    if (!this.outcome) (this.items.at(-1) ?? this.ledger).cursor = cursor
   }
 
   /** Ends after what is queued. An error replaces an outcome that has not been announced. */
   end(error?: Error): void {
-    if (!this.#concluded)
+    if (!this.concluded) {
       this.outcome = { error: error ?? this.outcome?.error, order: this.outcome?.order ?? ++lastOrder }
+    }
     this.drain()
   }
 
-  /** Ends now. What is queued for polling stays; what is queued for a consumer does not. */
+  /** Ends now. */
   abort(error?: Error): void {
-    if (this.#starting && !this.watchers) this.#start()
-    this.#aborted = true
-    this.paused = false
-    if (this.claimed) {
-      // With the items goes the outcome that would have followed them.
-      if (this.#items.removeAll().length > 0) this.outcome = undefined
-      this.#notices = undefined
-      this.#bytes = 0
-    }
+    this.aborted = true
+    this.discardQueue()
     this.end(error)
-    abandon(this.#pausedOn?.splice(0), 'block')
   }
 
-  setPaused(paused: boolean): void {
-    for (const receipt of paused && !this.#aborted ? listOf(current.receipts) : []) {
-      if (receipt.ledger !== this.ledger) continue
-      this.ledger.hold(receipt, 'block')
-      ;(this.#pausedOn ??= []).push(receipt)
-    }
-    if (this.paused === paused) return
-    this.paused = paused
-    this.#source.onPressure()
-    if (!paused) release(this.#pausedOn?.splice(0), 'block')
-    this.drain()
-  }
-
-  /** An exclusive consumer gets every item, starting after whoever awaits the stream has got it. */
-  attach(consumer: Consumer, exclusive = false): void {
-    this.#source.onAttach?.()
-    if (this.#concluded) return consumer.end(this.outcome?.error)
-    if (this.watchers) return void this.watchers.add(consumer)
-    if (exclusive) this.watchers = new Set()
-    if (exclusive || (this.length > 0 && !this.listening)) {
-      this.#starting = true
-      if (exclusive) runtime.afterMicrotasks(() => this.#start())
-      else soon(() => this.#start())
-    }
-    this.claimed = true
-    this.#consumers = this.#consumers.concat(consumer)
+  attach(consumer: Consumer): void {
+    this.consumers = this.consumers.concat(consumer)
     this.drain()
   }
 
   detach(consumer: Consumer): void {
-    this.watchers?.delete(consumer)
-    if (!this.#consumers.includes(consumer)) return
-    this.#consumers = this.#consumers.filter((other) => other !== consumer)
-    if (!this.listening) this.#source.onAbandoned?.()
+    if (!this.consumers.includes(consumer)) return
+    this.consumers = this.consumers.filter((other) => other !== consumer)
+    if (!this.listening) this.source.onAbandoned?.()
     this.drain()
-  }
-
-  /** Takes all that is queued. The caller holds what is not done. */
-  takeAll(): Item[] {
-    const items = this.#items.removeAll()
-    for (const { size } of items) this.#bytes -= size
-    this.ledger.cursor = items.at(-1)?.cursor ?? this.ledger.cursor
-    return items
   }
 
   /** Delivers all that it may, and acts on the result. */
   drain(): void {
     // A consumer may call back in. The loop that is running sees whatever it changed.
     if (this.#draining) return
-    while (this.#open) {
-      const item = this.#items.at(0)
-      const notice = this.#notices?.at(0)
+    while (this.ready) {
+      const item = this.items.at(0)
+      const notice = this.notices?.at(0)
       const noticeIsNext = notice !== undefined && !(item && item.order < notice.order)
       if (!noticeIsNext && (!item || this.paused)) break
       this.#draining = true
-      if (noticeIsNext) this.#giveNotice()
+      if (noticeIsNext) this.giveNotice()
       else {
-        this.#bytes -= item!.size
-        this.#deliver(this.#items.shift()!)
+        this.bytes -= item!.size
+        this.#deliver(this.items.shift()!)
       }
       this.#draining = false
     }
     this.#checkPressure()
-    const ended = this.#aborted || (this.outcome !== undefined && !this.listening)
-    this.ledger.keeper?.update(ended, !this.#aborted && this.length > 0)
-    if (this.outcome && !this.#concluded) this.#conclude()
-  }
-
-  get #caughtUp(): boolean {
-    return this.#items.length === 0 && !this.#notices?.length
+    const ended = this.aborted || (this.outcome !== undefined && !this.listening)
+    this.ledger.keeper?.update(ended, !this.aborted && this.items.length > 0)
+    if (this.outcome && !this.concluded) this.#conclude()
   }
 
   /** Whether the consumers can be called now. */
-  get #open(): boolean {
-    return this.listening && this.ledger.blocking === 0 && !this.#starting && !this.#draining
+  protected get ready(): boolean {
+    return this.listening && this.ledger.blocking === 0 && !this.#draining
   }
 
-  #start(): void {
-    this.#starting = false
-    this.drain()
+  protected giveNotice(): void {
+    const notice = this.notices!.shift()!
+    this.bytes -= notice.size
+    notice.give()
+  }
+
+  protected discardQueue(): void {
+    // With the items goes the outcome that would have followed them.
+    if (this.items.removeAll().length > 0) this.outcome = undefined
+    this.notices = undefined
+    this.bytes = 0
+  }
+
+  protected announceEnd(audience = this.consumers): void {
+    this.concluded = true
+    this.consumers = []
+    this.ledger.keeper?.update(true, false)
+    for (const consumer of audience) {
+      const end = (): void => withReceipts(NO_RECEIPTS, () => consumer.end(this.outcome?.error))
+      if (consumer.inContext) consumer.inContext(end)
+      else end()
+    }
+  }
+
+  get #caughtUp(): boolean {
+    return this.items.length === 0 && !this.notices?.length
   }
 
   /** Consumers do not throw: RxJS reports what an observer throws by itself. */
@@ -246,48 +205,31 @@ export class Delivery {
     item.before = this.ledger.cursor
     this.ledger.cursor = item.cursor
     current.receipts = item
-    for (const { inContext, take } of this.#consumers) {
+    for (const { inContext, take } of this.consumers) {
       if (inContext) inContext(take, item)
       else take(item)
     }
     current.receipts = outer
   }
 
-  #giveNotice(): void {
-    const notice = this.#notices!.shift()!
-    this.#bytes -= notice.size
-    notice.give()
-  }
-
   #checkPressure(): void {
     const { ledger, full: wasFull } = this
-    const entries = this.length + ledger.entries
-    const bytes = this.#bytes + ledger.bytes
+    const entries = this.items.length + ledger.entries
+    const bytes = this.bytes + ledger.bytes
     const limit = this.#limit
     this.full = wasFull
       ? entries > limit.entries / 2 || bytes > limit.bytes / 2
       : entries >= limit.entries || bytes >= limit.bytes
-    if (this.full !== wasFull) this.#source.onPressure()
+    if (this.full !== wasFull) this.source.onPressure()
     // No more events will come, so a batch must not wait for them. While work goes on it may yet make room.
     if (this.full && (!wasFull || ledger.working === 0)) ledger.flush()
   }
 
   #conclude(): void {
-    if (this.listening && !(this.#caughtUp && this.#open)) return
+    if (this.listening && !(this.#caughtUp && this.ready)) return
     const saving = this.ledger.keeper?.saving
     if (saving) return void saving.then(() => this.drain())
-
-    if (this.claimed && this.length === 0) {
-      const audience = [...this.#consumers, ...(this.watchers ?? [])]
-      this.#concluded = true
-      this.#consumers = []
-      this.ledger.keeper?.update(true, false)
-      for (const consumer of audience) {
-        const end = (): void => withReceipts(NO_RECEIPTS, () => consumer.end(this.outcome?.error))
-        if (consumer.inContext) consumer.inContext(end)
-        else end()
-      }
-    }
-    this.#source.onSettled()
+    if (this.items.length === 0) this.announceEnd()
+    this.source.onSettled()
   }
 }

@@ -1,7 +1,8 @@
 import type { Bytes } from '#platform-types'
 import type { SseEvent } from '../sse/fields.js'
 import { runtime } from '../util/runtime.js'
-import type { Delivery, Item } from './delivery.js'
+import type { Item } from './delivery.js'
+import type { SharedDelivery } from './shared-delivery.js'
 
 /** `raw` is the block's text as sent, without its closing blank line. */
 export interface SseEntry {
@@ -37,7 +38,7 @@ export type Mode = 'sse' | 'binary'
 export interface EntrySource {
   readonly ref: number
   readonly mode: Mode
-  readonly delivery: Delivery
+  readonly delivery: SharedDelivery
   cancel(error?: Error): void
 }
 

@@ -17,7 +17,7 @@ const keepers = new Map<unknown, Keeper>()
 
 export interface SaveListener {
   /** `saving` resolves when there is nothing more to save. It does not reject. */
-  onSaving(saving: Promise<void>): void
+  onSaving?(saving: Promise<void>): void
   onSaveFailed(error: ShotgunError): void
 }
 
@@ -65,7 +65,7 @@ export class Keeper {
     this.#latest = this.#ledger.position
     if (this.#inCharge && !this.saving && !this.failure && this.#latest !== this.#saved) {
       this.saving = this.#inContext(() => this.#catchUp())
-      this.#listener.onSaving(this.saving)
+      this.#listener.onSaving?.(this.saving)
     }
     if (ended && !queued && this.#ledger.entries === 0) void this.#close()
   }

@@ -1,4 +1,4 @@
-import { LinkedList } from '../util/linked-list.js'
+import { Queue } from '../util/queue.js'
 import type { Keeper } from './keeper.js'
 import type { Hold, Receipt } from './receipts.js'
 
@@ -15,7 +15,8 @@ export class Ledger {
   working = 0
   /** Set if the stream has a checkpoint. */
   keeper: Keeper | undefined
-  readonly #undone = new LinkedList<Receipt>()
+  /** In the order of delivery, from the first that is held. Some of the others may be done by now. */
+  #undone: Queue<Receipt> | undefined
   readonly #onRelease: () => void
   /** The earliest event that will never be done. */
   #failed: Pick<Receipt, 'order' | 'before'> | undefined
@@ -27,7 +28,7 @@ export class Ledger {
 
   /** The id up to which every event is done. Not to be read while one is being delivered. */
   get position(): string {
-    const first = this.#undone.first?.value
+    const first = this.#undone?.at(0)
     const failed = this.#failed
     return (first && !(failed && failed.order < first.order) ? first : failed)?.before ?? this.cursor
   }
@@ -37,7 +38,7 @@ export class Ledger {
     else this.#countHolds(kind, 1)
     if (receipt.holds++ > 0) return
     // Their order matters to a checkpoint alone.
-    if (this.keeper) receipt.node = this.#undone.add(receipt)
+    if (this.keeper) (this.#undone ??= new Queue()).push(receipt)
     this.#countEvent(receipt, 1)
   }
 
@@ -45,8 +46,8 @@ export class Ledger {
     if (typeof kind === 'function') this.#flushes?.delete(kind)
     else this.#countHolds(kind, -1)
     if (--receipt.holds === 0) {
-      if (receipt.node) this.#undone.remove(receipt.node)
       this.#countEvent(receipt, -1)
+      if (this.#undone) this.#forgetDone(this.#undone)
     }
     this.#onRelease()
   }
@@ -60,6 +61,13 @@ export class Ledger {
     const flushes = this.#flushes
     this.#flushes = undefined
     for (const flush of flushes ?? []) flush()
+  }
+
+  #forgetDone(undone: Queue<Receipt>): void {
+    while (undone.at(0)?.holds === 0) undone.shift()
+    // Behind an event that takes long, any number may be done. They must not pile up.
+    if (undone.length <= 2 * this.entries) return
+    for (const receipt of undone.removeAll()) if (receipt.holds > 0) undone.push(receipt)
   }
 
   #countHolds(kind: 'work' | 'block', change: number): void {

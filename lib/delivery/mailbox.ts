@@ -29,7 +29,7 @@ export class Mailbox {
       const before = ledger.cursor
       const items = source.delivery.takeAll()
       if (items[0] && ledger.keeper) {
-        const receipt = { ledger, order: items[0].order, size: 0, before, holds: 0, node: undefined }
+        const receipt = { ledger, order: items[0].order, size: 0, before, holds: 0 }
         ledger.hold(receipt, noop)
         this.#receipts.push(receipt)
       }

@@ -1,7 +1,6 @@
 // How an event is followed through a pipe. Delivery is synchronous, so while a value is on its way the receipts of
 // the events that it was made from can be kept in one place. Whatever keeps the value takes a hold on them, makes
 // them current again when it passes its result on, and then releases the hold.
-import type { ListNode } from '../util/linked-list.js'
 import type { Keeper } from './keeper.js'
 import type { Ledger } from './ledger.js'
 
@@ -15,7 +14,6 @@ export interface Receipt {
   /** The id to resume from to get this event again. */
   before: string
   holds: number
-  node: ListNode<Receipt> | undefined
 }
 
 export type Receipts = Receipt | readonly Receipt[]

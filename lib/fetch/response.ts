@@ -10,7 +10,7 @@ export interface BodyReader {
 /** The parts of what `fetch` resolved to. A supplied one may resolve to anything. */
 export function readResponse(response: Response | undefined): [ResponseHeaders, BodyReader | undefined] {
   if (!(response && response.status >= 200 && typeof response.headers?.forEach === 'function') || response.bodyUsed) {
-    throw invalid('fetch must resolve to an unread Response that is not opaque')
+    throw invalid('fetch must resolve to a Response that is not read or opaque')
   }
   const headers: ResponseHeaders = {}
   response.headers.forEach((value, name) => {

@@ -36,7 +36,7 @@ export class BodyWriter implements AsyncIterableIterator<Bytes> {
     if (this.#destroyed) return onTaken()
     try {
       if (this.#size > MAX_UNSENT) {
-        throw new ShotgunError('too_large', `More than ${MAX_UNSENT} bytes of body are waiting for the socket`)
+        throw new ShotgunError('too_large', `More than ${MAX_UNSENT} bytes of body are waiting to be sent`)
       }
       const bytes = readChunk(chunk)
       this.#size += bytes.length
@@ -66,7 +66,7 @@ export class BodyWriter implements AsyncIterableIterator<Bytes> {
       await new Promise<void>((resolve) => (this.#wake = resolve))
     }
     // A body that was given up must not look whole.
-    if (this.#destroyed) throw this.#error ?? new Error('it was given up')
+    if (this.#destroyed) throw this.#error ?? new Error('it was aborted')
     const [value, onTaken] = this.#chunks.shift() ?? []
     this.#size -= value?.length ?? 0
     onTaken?.()

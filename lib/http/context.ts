@@ -1,13 +1,10 @@
 import type { Notice } from '../notices.js'
 import type { Lifetime } from '../util/lifetime.js'
-import type { HeaderMap } from './headers.js'
-import type { Origin } from './origin.js'
+import type { RequestBase } from './request.js'
 import type { Transport } from './transport.js'
 
 /** What a request needs of its connection. */
-export interface Context {
-  readonly origin: Origin
-  readonly headers: HeaderMap
+export interface Context extends RequestBase {
   /** The connection's default, if it was given one. */
   readonly timeout: number | undefined
   readonly transport: Transport

@@ -44,10 +44,6 @@ export class Exchange implements Flow, Receiver {
     this.#flow.abort(reason)
   }
 
-  onInformational(statusCode: number, headers: ResponseHeaders): void {
-    this.#receiver.onInformational?.(statusCode, headers)
-  }
-
   onHeaders(statusCode: number, headers: ResponseHeaders, url = urlOf(this.request)): void {
     const { maxRedirects } = this.#options
     if (maxRedirects === 0 || !isRedirect(statusCode) || !headers.location) {

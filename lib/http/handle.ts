@@ -6,7 +6,6 @@ import type { Chunk } from './body.js'
 import { Call } from './call.js'
 import type { Context } from './context.js'
 import { Exchange } from './exchange.js'
-import { informational } from './headers.js'
 import { buildRequest, describeRequest, EXCHANGE_CHECKS, expectsBody } from './request.js'
 import type { ExchangeOptions, Request } from './request.js'
 import { discardUnsent } from './streamed-body.js'
@@ -85,10 +84,6 @@ class Fold<State, Result> implements Receiver {
     return this.#call.promise
   }
 
-  onInformational(statusCode: number, headers: ResponseHeaders): void {
-    this.#context.notify(informational(statusCode, headers))
-  }
-
   onHeaders(statusCode: number, headers: ResponseHeaders): void {
     this.#call.stopClock()
     this.#step(async () => void (this.#state = await this.#handler.handleHeaders(statusCode, headers, this.#state)))
@@ -125,10 +120,11 @@ class Fold<State, Result> implements Receiver {
     let request = this.#request
     if (this.#writer && !withSentBody) {
       this.#writer = undefined
-      request = buildRequest(request, request.method, request.path, {})
+      request = buildRequest({ ...this.#context, headers: request.headers }, request.method, request.path, {})
     }
     const { maxRedirects = 0, poolTimeout } = this.#options
-    this.#exchange = new Exchange(this.#context.transport, request, { maxRedirects, poolTimeout }, this)
+    const listener = this.#context
+    this.#exchange = new Exchange(this.#context.transport, request, { maxRedirects, poolTimeout, listener }, this)
   }
 
   #send(chunk: Chunk, final: boolean): Promise<void> {

@@ -1,6 +1,5 @@
 import type { ResponseHeaders } from '#platform-types'
 import { invalid } from '../errors.js'
-import type { Informational } from '../notices.js'
 import { toByteString } from '../util/bytes.js'
 import { aString, checkOptions, isRecord, must, type Check } from '../util/checks.js'
 import { basicAuthorization, type Credentials } from './origin.js'
@@ -17,6 +16,7 @@ export type EditableHeaders = Map<string, readonly [name: string, value: string]
 
 export const LAST_EVENT_ID = 'last-event-id'
 
+const NOT_HEADERS = 'headers must be an object, a list of [name, value] pairs or a Headers'
 const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/
 const FIELD_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/
 /** The transport frames each message itself. */
@@ -77,14 +77,10 @@ export function safeToLog(headers: ResponseHeaders): ResponseHeaders {
   return safe
 }
 
-export function informational(statusCode: number, headers: ResponseHeaders): Informational {
-  return { type: 'informational', statusCode, headers: safeToLog(headers) }
-}
-
 function readHeaders(given: unknown): HeaderMap {
   const headers: EditableHeaders = new Map()
   for (const pair of pairsOf(given)) {
-    if (!Array.isArray(pair) || pair.length !== 2) throw invalid('Each of headers must be a [name, value] pair')
+    if (!Array.isArray(pair) || pair.length !== 2) throw invalid(NOT_HEADERS)
     const [name, values] = pair as unknown[]
     // Up to the first separator only: a whole "Name: secret" line may have been given as the name.
     if (!isToken(name)) throw invalid(`The header name ${JSON.stringify(String(name).split(':')[0])} is not valid`)
@@ -102,7 +98,7 @@ function readHeaders(given: unknown): HeaderMap {
 function pairsOf(headers: unknown): Iterable<unknown> {
   if (typeof headers === 'object' && headers && Symbol.iterator in headers) return headers as Iterable<unknown>
   if (isRecord(headers)) return Object.entries(headers)
-  throw invalid('headers must be an object, a list of pairs or a Headers')
+  throw invalid(NOT_HEADERS)
 }
 
 function readField(name: string, key: string, value: unknown): string {
@@ -120,11 +116,6 @@ function readField(name: string, key: string, value: unknown): string {
 }
 
 /** Unlike `trim()`, this spares a line break, which is an error, and 0xA0, which may be part of a character. */
-function trimField(field: string): string {
-  const isBlank = (index: number): boolean => field[index] === ' ' || field[index] === '\t'
-  let start = 0
-  let end = field.length
-  while (isBlank(start)) start++
-  while (end > start && isBlank(end - 1)) end--
-  return field.slice(start, end)
+export function trimField(field: string): string {
+  return /[^ \t](.*[^ \t])?/s.exec(field)?.[0] ?? ''
 }

@@ -2,20 +2,6 @@ import { fromByteString, toByteString } from '../util/bytes.js'
 
 export type Scheme = 'http' | 'https'
 
-export interface Address {
-  /** A name or an IP address, without brackets. */
-  host: string
-  port: number
-}
-
-export interface Origin extends Address {
-  scheme: Scheme
-  /** The `Host` header. */
-  authority: string
-  /** As in `https://example.com:8443`. */
-  href: string
-}
-
 /** `undefined` unless it is a valid URL with the scheme http or https. */
 export function parseHttpUrl(text: string, base?: string): URL | undefined {
   try {
@@ -32,16 +18,6 @@ export function withoutBrackets(host: string): string {
 
 export function withBrackets(host: string): string {
   return host.includes(':') ? `[${host}]` : host
-}
-
-export function hostAndPort({ host, port }: Address): string {
-  return `${withBrackets(host)}:${port}`
-}
-
-export function originOf(url: URL): Origin {
-  const scheme = url.protocol === 'https:' ? 'https' : 'http'
-  const port = Number(url.port || (scheme === 'https' ? 443 : 80))
-  return { scheme, host: withoutBrackets(url.hostname), port, authority: url.host, href: url.origin }
 }
 
 export interface Credentials {

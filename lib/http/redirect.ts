@@ -2,7 +2,7 @@ import { ShotgunError } from '../errors.js'
 import { fromByteString } from '../util/bytes.js'
 import { StreamedBody } from './streamed-body.js'
 import { setHeader, withoutBodyHeaders, withoutCredentials } from './headers.js'
-import { originOf, parseHttpUrl } from './origin.js'
+import { parseHttpUrl } from './origin.js'
 import { describeRequest, urlOf, type Request } from './request.js'
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308])
@@ -20,7 +20,7 @@ export function redirect(request: Request, statusCode: number, location: string)
   const url = parseHttpUrl(fromByteString(location), urlOf(request))
   if (!url) return redirectError(request, statusCode, 'to a Location that is not an HTTP URL')
 
-  const origin = originOf(url)
+  const { origin } = url
   let { method, headers, body } = request
   if (statusCode === 303 ? method !== 'HEAD' : statusCode <= 302 && method === 'POST') {
     method = 'GET'
@@ -29,9 +29,9 @@ export function redirect(request: Request, statusCode: number, location: string)
   } else if (body instanceof StreamedBody) {
     return redirectError(request, statusCode, 'but its streamed body cannot be sent again; give a string or bytes')
   }
-  if (origin.href !== request.origin.href) {
+  if (origin !== request.origin) {
     const foreign = withoutCredentials(headers)
-    setHeader(foreign, 'Host', origin.authority)
+    setHeader(foreign, 'Host', url.host)
     headers = foreign
   }
   return { origin, method, path: url.pathname + url.search, headers, body }

@@ -1,9 +1,11 @@
+import type { Bytes } from '#platform-types'
 import { invalid } from '../errors.js'
 import { aDelay, aSignal, aTimeout, checkedOnUse, countFrom, type Checks } from '../util/checks.js'
 import { jsonBody, readBody, type Body, type RequestBody } from './body.js'
-import { aBasicAuth, aToken, mergeHeaders, setHeader, type HeaderMap, type RequestHeaders } from './headers.js'
-import type { Credentials, Origin } from './origin.js'
-import { lengthMismatch, StreamedBody } from './streamed-body.js'
+import { aBasicAuth, aToken, mergeHeaders, setHeader } from './headers.js'
+import type { EditableHeaders, HeaderMap, RequestHeaders } from './headers.js'
+import type { Credentials } from './origin.js'
+import type { StreamedBody } from './streamed-body.js'
 import { buildTarget, withoutQuery, type Query } from './target.js'
 
 /** What everything that sends a request takes. */
@@ -47,12 +49,26 @@ export const EXCHANGE_CHECKS: Checks<ExchangeOptions> = {
 
 /** A request that has been checked and can be sent. */
 export interface Request {
-  origin: Origin
+  origin: string
   method: string
   path: string
-  /** With `host`, and with `content-length` where it is known. */
+  /** On Node with `host`, and with `content-length` where it is known. */
   headers: HeaderMap
   body: RequestBody | undefined
+}
+
+/** One that nothing else has seen yet. */
+export interface NewRequest extends Request {
+  headers: EditableHeaders
+}
+
+/** What a request gets from its connection. */
+export interface RequestBase {
+  /** As in `https://example.com:8443`. */
+  readonly origin: string
+  readonly headers: HeaderMap
+  /** Completes a new request, where `fetch` cannot be counted on to. */
+  readonly frameBody?: ((request: NewRequest) => void) | undefined
 }
 
 const EXPECTS_BODY = new Set(['POST', 'PUT', 'PATCH'])
@@ -69,11 +85,11 @@ export function readMethod(method: unknown): string {
 }
 
 export function buildRequest(
-  base: Pick<Request, 'origin' | 'headers'>,
+  base: RequestBase,
   givenMethod: string,
   givenPath: string,
   options: Omit<ExchangeOptions, 'body'> & { body?: Body | StreamedBody },
-): Request {
+): NewRequest {
   const method = readMethod(givenMethod)
   const path = buildTarget(method, givenPath, options.query)
   const headers = mergeHeaders(base.headers, options)
@@ -88,21 +104,19 @@ export function buildRequest(
   } else if (options.body != null) {
     ;[body, type] = readBody(options.body, declared)
   }
-  // Only we know the boundary that a form was encoded with.
-  const givenType = headers.get('content-type')?.[1]
-  if (type && (!givenType || givenType === type.split('; boundary=')[0])) setHeader(headers, 'Content-Type', type)
+  if (type && !headers.has('content-type')) setHeader(headers, 'Content-Type', type)
+  // Whoever encodes a form has to add its boundary.
+  const bareForm = headers.get('content-type')?.[1] === 'multipart/form-data' && body instanceof FormData
+  if (bareForm) headers.delete('content-type')
+  if (((body as Bytes | undefined)?.length ?? (body as Blob | undefined)?.size) === 0) body = undefined
 
-  if (!(body instanceof StreamedBody)) {
-    const length = body ? ('size' in body ? body.size : body.length) : 0
-    if (length !== (declared ?? length)) throw lengthMismatch()
-    if (declared === undefined && (length > 0 || expectsBody(method))) setHeader(headers, 'Content-Length', `${length}`)
-    if (length === 0) body = undefined
-  }
-  return { origin: base.origin, method, path, headers, body }
+  const request = { origin: base.origin, method, path, headers, body }
+  base.frameBody?.(request)
+  return request
 }
 
 export function urlOf({ origin, path }: Pick<Request, 'origin' | 'path'>): string {
-  return origin.href + (path === '*' ? '/' : path)
+  return origin + (path === '*' ? '/' : path)
 }
 
 /** Names a request in a message. */

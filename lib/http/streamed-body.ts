@@ -48,7 +48,7 @@ export class StreamedBody {
   #chunks = 0
 
   constructor(source: Source, declaredLength?: number) {
-    if (spentSources.has(source)) throw invalid('body is a stream that has been used; make a new one for each request')
+    if (spentSources.has(source)) throw invalid('body is a stream that has been used; give a new one')
     this.#source = source
     this.#declaredLength = declaredLength
     // It may fail while the request waits for a connection. Reading it then throws that error.

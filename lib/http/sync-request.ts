@@ -1,10 +1,8 @@
-import type { ResponseHeaders } from '#platform-types'
 import { MiB } from '../util/bytes.js'
 import { checkOptions, countFrom, must, type Checks } from '../util/checks.js'
 import { Call } from './call.js'
 import type { Context } from './context.js'
 import { Exchange } from './exchange.js'
-import { informational } from './headers.js'
 import { buildRequest, describeRequest, EXCHANGE_CHECKS, type ExchangeOptions } from './request.js'
 import { ResponseReader, type Response } from './response.js'
 import { discardUnsent } from './streamed-body.js'
@@ -25,19 +23,6 @@ export const REQUEST_CHECKS: Checks<RequestOptions> = {
   asyncMode: must("'binary', or 'sse' together with async: true", (value) => value === 'binary'),
 }
 
-class SyncReader extends ResponseReader {
-  readonly #context: Context
-
-  constructor(context: Context, call: Call<Response>, maxBodySize = DEFAULT_MAX_BODY_SIZE) {
-    super(call, maxBodySize, 'raise maxBodySize, or stream it with async: true')
-    this.#context = context
-  }
-
-  onInformational(statusCode: number, headers: ResponseHeaders): void {
-    this.#context.notify(informational(statusCode, headers))
-  }
-}
-
 export function syncRequest(
   context: Context,
   method: string,
@@ -55,8 +40,9 @@ export function syncRequest(
       discardUnsent(request.body)
     },
   )
-  const { maxRedirects = 0, poolTimeout, maxBodySize } = options
-  const reader = new SyncReader(context, call, maxBodySize)
-  const exchange: Exchange = new Exchange(context.transport, request, { maxRedirects, poolTimeout }, reader)
+  const { maxRedirects = 0, poolTimeout, maxBodySize = DEFAULT_MAX_BODY_SIZE } = options
+  const reader = new ResponseReader(call, maxBodySize, 'raise maxBodySize, or stream it with async: true')
+  const sendOptions = { maxRedirects, poolTimeout, listener: context }
+  const exchange: Exchange = new Exchange(context.transport, request, sendOptions, reader)
   return call.promise
 }

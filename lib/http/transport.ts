@@ -1,5 +1,6 @@
 import type { Bytes, ResponseHeaders } from '#platform-types'
 import type { ShotgunError } from '../errors.js'
+import type { Informational } from '../notices.js'
 import type { Request } from './request.js'
 
 export type Protocol = 'h2' | 'http/1.1'
@@ -31,6 +32,8 @@ export interface TransportInfo {
 
 export interface SendOptions {
   poolTimeout?: number | undefined
+  /** Hears of 1xx responses. */
+  listener?: { notify(notice: Informational): void }
   /** The stream that this request serves. */
   ref?: number
   /** The body goes to the event parser: it has to be decoded, and the server's chunk boundaries are of no use. */
@@ -39,7 +42,6 @@ export interface SendOptions {
 
 /** Hears one response: headers, any data, then the end or an error. An error may also come first. */
 export interface Receiver {
-  onInformational?(statusCode: number, headers: ResponseHeaders): void
   /** `url` is given by a transport that has followed redirects itself. */
   onHeaders(statusCode: number, headers: ResponseHeaders, url?: string): void
   /** What one read brought. */

@@ -1,7 +1,6 @@
 import type { ResponseHeaders } from '#platform-types'
 import { invalid, ShotgunError, warn } from '../errors.js'
 import { isFieldValue, setHeader, type HeaderMap } from '../http/headers.js'
-import type { Origin } from '../http/origin.js'
 import { urlOf, type Request } from '../http/request.js'
 import type { Flow, Transport } from '../http/transport.js'
 import { passingOn, TransportWrapper } from './transport-wrapper.js'
@@ -21,9 +20,9 @@ export class Cookies {
   /** Resolves once every cookie received so far is in the jar. */
   stored: Promise<void> = Promise.resolve()
   readonly #jar: CookieJar
-  readonly #home: Origin
+  readonly #home: string
 
-  constructor(jar: CookieJar, home: Origin) {
+  constructor(jar: CookieJar, home: string) {
     this.#jar = jar
     this.#home = home
   }
@@ -32,11 +31,11 @@ export class Cookies {
   async headersFor(request: Request): Promise<HeaderMap> {
     await this.stored
     let cookies = await this.#read(request)
-    if (request.origin.href !== this.#home.href) {
+    if (request.origin !== this.#home) {
       // A jar ignores ports and shares across subdomains, but our origin's cookies follow no redirect.
       const ours = await this.#read({ ...request, origin: this.#home })
       const theirs = setByTargets.get(this.#jar)
-      cookies = cookies.filter((cookie) => !ours.includes(cookie) || theirs?.has(`${request.origin.href} ${cookie}`))
+      cookies = cookies.filter((cookie) => !ours.includes(cookie) || theirs?.has(`${request.origin} ${cookie}`))
     }
     if (cookies.length === 0) return request.headers
     if (!cookies.every(isFieldValue)) throw invalid('cookieJar holds a cookie that no header can carry')
@@ -48,20 +47,20 @@ export class Cookies {
 
   store(request: Request, headers: ResponseHeaders): void {
     for (const cookie of headers['set-cookie'] ?? []) {
-      if (request.origin.href !== this.#home.href) this.#remember(request.origin, cookie)
+      if (request.origin !== this.#home) this.#remember(request.origin, cookie)
       this.stored = this.stored
         .then(async () => void (await this.#jar.setCookie(cookie, urlOf(request), { ignoreError: true })))
         .catch((error) => warn('cookieJar could not store a cookie', error))
     }
   }
 
-  #remember(origin: Origin, cookie: string): void {
+  #remember(origin: string, cookie: string): void {
     const remembered = setByTargets.get(this.#jar) ?? new Set()
     const pair = cookie
       .split(';', 1)[0]!
       .replace(/\s*=\s*/, '=')
       .trim()
-    setByTargets.set(this.#jar, remembered.add(`${origin.href} ${pair}`))
+    setByTargets.set(this.#jar, remembered.add(`${origin} ${pair}`))
     if (remembered.size > MAX_REMEMBERED) remembered.delete(remembered.values().next().value!)
   }
 

@@ -1,5 +1,6 @@
 import type { ResponseHeaders } from '#platform-types'
 import { hasCode, messageOf, ShotgunError } from '../errors.js'
+import { safeToLog } from '../http/headers.js'
 import { describeRequest, type Request } from '../http/request.js'
 import { isSpent } from '../http/streamed-body.js'
 import { isSafe, type Flow, type Receiver, type SendOptions } from '../http/transport.js'
@@ -82,7 +83,7 @@ export class Dispatch implements Flow, Borrower, WireReceiver {
   }
 
   onInformational(statusCode: number, headers: ResponseHeaders): void {
-    this.#receiver.onInformational?.(statusCode, headers)
+    this.#options.listener?.notify({ type: 'informational', statusCode, headers: safeToLog(headers) })
   }
 
   onHeaders(statusCode: number, headers: ResponseHeaders): void {

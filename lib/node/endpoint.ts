@@ -1,9 +1,9 @@
 import { hasCode, type ShotgunError } from '../errors.js'
-import type { Origin } from '../http/origin.js'
 import { DEFAULT_TIMEOUT } from '../http/request.js'
 import { withoutQuery } from '../http/target.js'
 import type { Protocol } from '../http/transport.js'
 import { startTimer, type Timer } from '../util/timers.js'
+import { parseOrigin } from './dial/address.js'
 import type { Route } from './dial/dial.js'
 import { routeTo } from './dial/proxy-route.js'
 import { prepareTls, trustOnly } from './dial/tls-options.js'
@@ -25,9 +25,10 @@ export class Endpoint implements PoolHost {
   /** Ends each wait between dials early. */
   #wakers: Set<() => void> | undefined
 
-  constructor(owner: SocketTransport, origin: Origin) {
+  constructor(owner: SocketTransport, href: string) {
+    const origin = parseOrigin(href)
     const { tls, proxy, protocols, httpVersion, pool } = owner.settings
-    const isHome = origin.href === owner.context.origin.href
+    const isHome = href === owner.context.origin
     const secure = origin.scheme === 'https'
     const socketPath = isHome ? owner.settings.socketPath : undefined
     const allowed = isHome ? tls : trustOnly(tls)
@@ -41,7 +42,7 @@ export class Endpoint implements PoolHost {
       refusesConnect: false,
     }
     // Prior knowledge of HTTP/2, or the lack of it, says nothing about another scheme.
-    const chosen = origin.scheme === owner.context.origin.scheme ? protocols : undefined
+    const chosen = owner.context.origin.startsWith(`${origin.scheme}:`) ? protocols : undefined
     this.#protocols = httpVersion === '1.0' ? HTTP1_ONLY : (chosen ?? (secure ? BOTH : HTTP1_ONLY))
     this.pool = new Pool(this, isHome ? pool : { ...pool, minConnections: 0 })
   }

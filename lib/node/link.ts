@@ -1,3 +1,4 @@
+import type { ResponseHeaders } from '#platform-types'
 import type { ShotgunError } from '../errors.js'
 import type { Request } from '../http/request.js'
 import type { Flow, Protocol, Receiver, SendOptions } from '../http/transport.js'
@@ -13,6 +14,7 @@ export type Loss = 'unprocessed' | 'link-lost'
 export interface WireReceiver extends Receiver {
   /** The async context to call it in. */
   readonly inContext?: InContext
+  onInformational?(statusCode: number, headers: ResponseHeaders): void
   /** In place of `onError`, when no byte of a response has come. */
   onUnanswered?(error: ShotgunError, loss: Loss): void
   /** The response is complete and the upload is not. Returns the way to say that it is over. */

@@ -1,7 +1,7 @@
 import { COMMON_CHECKS, DEFAULT_CLOSING_TIMEOUT, type CommonOptions } from '../connection/options.js'
 import { invalid } from '../errors.js'
 import { isToken, mergeHeaders, type HeaderMap } from '../http/headers.js'
-import type { Credentials, Origin } from '../http/origin.js'
+import type { Credentials } from '../http/origin.js'
 import type { Protocol } from '../http/transport.js'
 import { aBoolean, aFunction, aName, aTimeout, checkOptions, countFrom } from '../util/checks.js'
 import { hasMethods, isRecord, must, nested, oneOf, withDefaults, type Checks } from '../util/checks.js'
@@ -106,7 +106,7 @@ export function defineProfile(name: string, options: Omit<ConnectionOptions, 'pr
 
 /** The options must have been checked. `credentials` are those of the URL, which the options' own override. */
 export function resolveSettings(
-  origin: Origin,
+  origin: string,
   options: ConnectionOptions,
   credentials: Credentials | undefined,
 ): [Settings, HeaderMap] {
@@ -115,7 +115,7 @@ export function resolveSettings(
   if (!named) throw invalid(`profile ${JSON.stringify(profile)} is not defined; call defineProfile first`)
 
   const headers: HeaderMap = new Map([
-    ['host', ['Host', origin.authority]],
+    ['host', ['Host', new URL(origin).host]],
     ['user-agent', USER_AGENT],
   ])
   const layers = [profiles.get('default')!, named, { basicAuth: credentials }, options]

@@ -3,6 +3,7 @@ import { Client, type Platform } from '../connection/client.js'
 import { fetchTransport } from '../fetch/transport.js'
 import { runtime } from '../util/runtime.js'
 import { Cookies, withCookies } from './cookies.js'
+import { frameBody } from './frame-body.js'
 import { CONNECTION_CHECKS, resolveSettings, type ConnectionOptions, type Settings } from './options.js'
 import { nodeRuntime } from './runtime.js'
 import { SocketTransport } from './socket-transport.js'
@@ -11,6 +12,7 @@ import { withTracing } from './tracing.js'
 Object.assign(runtime, nodeRuntime)
 
 export class NodeClient extends Client {
+  readonly frameBody = frameBody
   readonly settings: Settings
   readonly cookies: Cookies | undefined
   /** Unless the connection uses `fetch`. */

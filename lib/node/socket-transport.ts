@@ -1,5 +1,4 @@
 import type { Context } from '../http/context.js'
-import type { Origin } from '../http/origin.js'
 import type { Request } from '../http/request.js'
 import type { Flow, Receiver, SendOptions, Transport, TransportInfo } from '../http/transport.js'
 import { Dialler } from './dial/dialler.js'
@@ -49,10 +48,10 @@ export class SocketTransport implements Transport {
     return this.dialler.close()
   }
 
-  endpointFor(origin: Origin): Endpoint {
-    if (origin.href === this.context.origin.href) return this.home
-    const endpoint = this.#redirectTargets?.get(origin.href) ?? new Endpoint(this, origin)
-    ;(this.#redirectTargets ??= new Map()).set(origin.href, endpoint)
+  endpointFor(origin: string): Endpoint {
+    if (origin === this.context.origin) return this.home
+    const endpoint = this.#redirectTargets?.get(origin) ?? new Endpoint(this, origin)
+    ;(this.#redirectTargets ??= new Map()).set(origin, endpoint)
     return endpoint
   }
 

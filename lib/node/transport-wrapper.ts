@@ -1,4 +1,3 @@
-import type { ResponseHeaders } from '#platform-types'
 import type { ShotgunError } from '../errors.js'
 import type { Request } from '../http/request.js'
 import type { Flow, Receiver, SendOptions, Transport, TransportInfo } from '../http/transport.js'
@@ -39,7 +38,6 @@ export class TransportWrapper implements Transport {
 /** A receiver that passes on whatever `own` does not take. */
 export function passingOn(receiver: Receiver, own: Partial<Receiver>): Receiver {
   return {
-    onInformational: (statusCode: number, headers: ResponseHeaders) => receiver.onInformational?.(statusCode, headers),
     onHeaders: (statusCode, headers, url) => receiver.onHeaders(statusCode, headers, url),
     onData: (chunks) => receiver.onData(chunks),
     onEnd: (trailers) => receiver.onEnd(trailers),

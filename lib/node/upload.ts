@@ -18,7 +18,8 @@ export interface UploadSink {
 
 export function uploadOf(body: RequestBody): Upload {
   if (body instanceof StreamedBody) return body
-  if (!Buffer.isBuffer(body)) return new StreamedBody(body.stream(), body.size)
+  // A form has been encoded as a blob.
+  if (!Buffer.isBuffer(body)) return new StreamedBody((body as Blob).stream(), (body as Blob).size)
   let sent = 0
   return {
     read: () => Promise.resolve(sent < body.length ? body.subarray(sent, (sent += PIECE)) : undefined),

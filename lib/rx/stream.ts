@@ -2,10 +2,12 @@ import type { ResponseHeaders } from '#platform-types'
 import type { Entry } from '../delivery/entries.js'
 import { entryHandler } from '../delivery/entry-handler.js'
 import { REQUEST_CHECKS } from '../http/sync-request.js'
+import { rawBlocks } from '../sse/raw-blocks.js'
+import { ConnectionStream, type ConnectionContext } from '../stream/connection-stream.js'
 import { STREAM_CHECKS, type BinaryRequestOptions, type SseRequestOptions } from '../stream/options.js'
 import { planStream } from '../stream/plan.js'
-import { RunningStream, type StreamContext } from '../stream/running-stream.js'
 import { aBoolean, aFunction, checkOptions, oneOf, type Checks } from '../util/checks.js'
+import { runtime } from '../util/runtime.js'
 import { Feed } from './feed.js'
 import { fromDelivery } from './source.js'
 
@@ -13,9 +15,9 @@ import { fromDelivery } from './source.js'
 export class Stream<T> extends Feed<T> {
   /** Marks its entries and notices. */
   readonly ref: number
-  readonly #stream: RunningStream
+  readonly #stream: ConnectionStream
 
-  constructor(stream: RunningStream) {
+  constructor(stream: ConnectionStream) {
     super(fromDelivery(() => stream.delivery))
     this.ref = stream.ref
     this.#stream = stream
@@ -58,7 +60,7 @@ export class Stream<T> extends Feed<T> {
 
 /** Resolves on the headers of the first accepted response. */
 export function startStream<T>(
-  context: StreamContext,
+  context: ConnectionContext,
   method: string,
   path: string,
   options: SseRequestOptions | BinaryRequestOptions,
@@ -74,12 +76,12 @@ export function startStream<T>(
   const plan = planStream(context, { mode: options.asyncMode ?? 'binary', cold: false, method, path }, options)
   const handleEvent = options.handleEvent as ((entry: Entry) => unknown) | undefined
   return new Promise((resolve, reject) => {
-    const stream: RunningStream = new RunningStream(context, plan, {
-      onStarted(error) {
-        if (error) return reject(error)
-        resolve(new Stream(stream))
-        if (handleEvent) stream.delivery.attach(entryHandler(stream, handleEvent, stream.inContext), true)
-      },
-    })
+    const stream = new ConnectionStream(context, { ...plan, rawBlocks }, runtime.captureContext())
+    stream.onStarted = (error) => {
+      if (error) return reject(error)
+      resolve(new Stream(stream))
+      if (handleEvent) stream.delivery.attach(entryHandler(stream, handleEvent, stream.inContext), true)
+    }
+    stream.start()
   })
 }

@@ -2,7 +2,7 @@ import type { Bytes, ResponseHeaders } from '#platform-types'
 import { ShotgunError, toError } from '../errors.js'
 import { timeoutError } from '../http/call.js'
 import { Exchange } from '../http/exchange.js'
-import { informational, safeToLog } from '../http/headers.js'
+import { safeToLog } from '../http/headers.js'
 import { Refusal, type Problem } from '../http/refusal.js'
 import { describeRequest, type Request } from '../http/request.js'
 import { discardUnsent } from '../http/streamed-body.js'
@@ -70,7 +70,7 @@ export class Attempt implements Receiver {
     this.#exchange = new Exchange(
       transport,
       request,
-      { maxRedirects, poolTimeout, ref, forEvents: mode === 'sse' },
+      { maxRedirects, poolTimeout, ref, listener: this.#listener, forEvents: mode === 'sse' },
       this,
     )
   }
@@ -93,10 +93,6 @@ export class Attempt implements Receiver {
     // The plan's own body is kept for a further attempt, if this one did not get to send it.
     const body = this.#exchange?.request.body
     if (body !== this.#plan.request.body) discardUnsent(body)
-  }
-
-  onInformational(statusCode: number, headers: ResponseHeaders): void {
-    this.#listener.notify(informational(statusCode, headers))
   }
 
   onHeaders(statusCode: number, headers: ResponseHeaders, url = ''): void {

@@ -2,8 +2,9 @@ import type { Mode } from '../delivery/entries.js'
 import { invalid, ShotgunError } from '../errors.js'
 import type { Context } from '../http/context.js'
 import { isFieldValue, LAST_EVENT_ID, setHeader, utf8Field, withoutBodyHeaders } from '../http/headers.js'
-import { buildRequest, DEFAULT_TIMEOUT, readMethod, type Request } from '../http/request.js'
+import { buildRequest, DEFAULT_TIMEOUT, readMethod, type Request, type RequestBase } from '../http/request.js'
 import { isSpent } from '../http/streamed-body.js'
+import type { RawBlocks } from '../sse/raw-blocks.js'
 import { inBrowser } from '../util/browser.js'
 import { fromByteString, KiB } from '../util/bytes.js'
 import { checkOptions, withDefaults } from '../util/checks.js'
@@ -19,30 +20,33 @@ const MAX_ID_LENGTH = 16 * KiB
 /** What a stream is to do, checked and with its defaults filled in. */
 export interface Plan {
   readonly mode: Mode
-  /** Whether it starts on subscription. */
-  readonly cold: boolean
   readonly request: Request
+  readonly base: RequestBase
   readonly options: StreamOptions
   readonly firstId: string
   readonly timeout: number
   readonly reconnect: Reconnect
   readonly backoff: Backoff
+  /** Given if its entries show each event's text. */
+  readonly rawBlocks?: RawBlocks
   /** The two rules in which `EventSource` differs. */
   readonly judgeResponse: typeof judgeResponse
   readonly retryDelay: typeof retryDelay
 }
 
+interface Start extends Pick<Request, 'method' | 'path'> {
+  mode: Mode
+  /** Whether it starts on subscription. */
+  cold: boolean
+}
+
 export function planStream(
-  context: Context,
-  { mode, cold, method, path }: Pick<Plan, 'mode' | 'cold'> & Pick<Request, 'method' | 'path'>,
+  context: RequestBase & Pick<Context, 'timeout'>,
+  { mode, cold, method, path }: Start,
   options: StreamOptions,
 ): Plan {
-  const needsEvents = (['checkpoint', 'until', 'acceptJson'] as const).find(
-    (name) => (options[name] ?? false) !== false,
-  )
-  if (needsEvents && mode !== 'sse') throw invalid(`${needsEvents} needs a stream in sse mode`)
   const request = buildRequest(context, method, path, options)
-  const headers = new Map(request.headers)
+  const { headers } = request
   if (mode === 'sse') {
     const accept = options.acceptJson ? 'application/json, text/event-stream' : 'text/event-stream'
     if (!headers.has('accept')) setHeader(headers, 'Accept', accept)
@@ -57,8 +61,8 @@ export function planStream(
   const resumable = mode === 'sse' && request.method === 'GET'
   return {
     mode,
-    cold,
-    request: { ...request, headers },
+    request,
+    base: context,
     options: { ...options },
     firstId,
     timeout: options.timeout ?? context.timeout ?? (cold ? FEED_TIMEOUT : DEFAULT_TIMEOUT),
@@ -79,7 +83,7 @@ export function requestFor(plan: Plan, lastEventId: string, changes: AttemptChan
   let { request } = plan
   const id = idField(lastEventId)
   if (id) request = { ...request, headers: new Map(request.headers).set(LAST_EVENT_ID, ['Last-Event-ID', id]) }
-  if (changes) request = applyChanges(request, changes, plan.options)
+  if (changes) request = applyChanges(request, changes, plan)
 
   // Going on without the id would lose or repeat events in silence.
   if (id === undefined && changes?.path === undefined && !request.headers.has(LAST_EVENT_ID)) {
@@ -89,7 +93,7 @@ export function requestFor(plan: Plan, lastEventId: string, changes: AttemptChan
   return request
 }
 
-function applyChanges(request: Request, changes: AttemptChanges, { query }: StreamOptions): Request {
+function applyChanges(request: Request, changes: AttemptChanges, { base, options }: Plan): Request {
   checkOptions(changes, CHANGE_CHECKS, 'beforeAttempt()')
   const method = readMethod(changes.method ?? request.method)
   const dropsBody = changes.body === null || (method !== request.method && (method === 'GET' || method === 'HEAD'))
@@ -97,8 +101,8 @@ function applyChanges(request: Request, changes: AttemptChanges, { query }: Stre
   if (changes.body !== undefined) headers.delete('content-length')
   // A new form has a new boundary.
   if (changes.body && changes.body instanceof FormData) headers.delete('content-type')
-  return buildRequest({ origin: request.origin, headers }, method, changes.path ?? request.path, {
-    query: changes.path === undefined ? undefined : query,
+  return buildRequest({ ...base, headers }, method, changes.path ?? request.path, {
+    query: changes.path === undefined ? undefined : options.query,
     headers: changes.headers,
     body: changes.body ?? (dropsBody ? undefined : request.body),
   })

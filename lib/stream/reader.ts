@@ -2,11 +2,11 @@ import type { Bytes } from '#platform-types'
 import type { TextNotice } from '../notices.js'
 import { decodeWindows } from '../sse/blocks.js'
 import { DEFAULT_EVENT_NAME, readFields, type Fields, type SseEvent } from '../sse/fields.js'
-import { eventTooLarge, Framer, MAX_LEADING_COMMENTS, type BlockSink } from '../sse/framer.js'
+import { eventTooLarge, Framer, type BlockSink } from '../sse/framer.js'
+import type { RawBlocks } from '../sse/raw-blocks.js'
 import { bodyText, ByteBuffer, LONGEST_TEXT, MiB } from '../util/bytes.js'
 
 const DEFAULT_MAX_EVENT_SIZE = 64 * MiB
-const BLANK_LINES = /(?:\r\n|\r(?!\n)|\n){2,}/
 
 /** How the body of a response is read: as it comes, as an event stream, or as one JSON text. */
 export type BodyFormat = 'binary' | 'sse' | 'json'
@@ -26,13 +26,13 @@ export class Reader implements BlockSink {
   retry: number | undefined
   readonly #sink: ReaderSink
   readonly #maxEventSize: number
-  readonly #keepRaw: boolean
+  readonly #rawBlocks: RawBlocks | undefined
   #framer: Framer | undefined
   #json: ByteBuffer | undefined
 
-  constructor(sink: ReaderSink, keepRaw: boolean, maxEventSize = DEFAULT_MAX_EVENT_SIZE) {
+  constructor(sink: ReaderSink, rawBlocks: RawBlocks | undefined, maxEventSize = DEFAULT_MAX_EVENT_SIZE) {
     this.#sink = sink
-    this.#keepRaw = keepRaw
+    this.#rawBlocks = rawBlocks
     this.#maxEventSize = Math.min(maxEventSize, LONGEST_TEXT)
   }
 
@@ -76,9 +76,8 @@ export class Reader implements BlockSink {
     let characters = 0
     for (const text of windows) {
       const fields = readFields(text, id)
-      const raws = this.#keepRaw ? rawBlocks(text, fields) : undefined
-      if (fields.hasUnknown || (raws && raws.length !== fields.events.length)) return false
-      if (raws && fields.comments && text.length > MAX_LEADING_COMMENTS) return false
+      const raws = this.#rawBlocks?.(text, fields)
+      if (fields.hasUnknown || (this.#rawBlocks && !raws)) return false
       parsed.push([fields, raws])
       characters += text.length
       id = fields.id
@@ -120,12 +119,4 @@ export class Reader implements BlockSink {
 /** One character beyond Latin-1 makes V8 keep two bytes for each. */
 function characterWidth(characters: number, bytes: number): number {
   return characters === bytes ? 1 : 2
-}
-
-/** The text of each block that has more than comments, without its closing blank line. */
-function rawBlocks(text: string, { comments }: Fields): string[] {
-  const separator = text.includes('\r') || text.includes('\n\n\n') ? BLANK_LINES : '\n\n'
-  const blocks = text.replace(/^[\r\n]+/, '').split(separator)
-  blocks.pop()
-  return comments ? blocks.filter((block) => /(^|[\r\n])[^:\r\n]/.test(block)) : blocks
 }

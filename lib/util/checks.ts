@@ -46,7 +46,7 @@ export const aFunction = must('a function', (value) => typeof value === 'functio
 export const aSignal = must('an AbortSignal', (value) => value instanceof AbortSignal)
 export const aDelay = must('a number of milliseconds, 0 or more', (value) => typeof value === 'number' && value >= 0)
 export const aTimeout = must(
-  'a number of milliseconds above 0, or Infinity for no limit',
+  'a number of milliseconds above 0, or Infinity',
   (value) => typeof value === 'number' && value > 0,
 )
 

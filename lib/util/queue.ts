@@ -20,11 +20,7 @@ export class Queue<T> {
     if (this.length === 0) return undefined
     const item = this.#items[this.#head]
     this.#items[this.#head++] = undefined
-    if (this.#head > 1024 && this.#head > this.length) this.#items = this.removeAll()
-    else if (this.length === 0) {
-      this.#items = []
-      this.#head = 0
-    }
+    if (this.length === 0 || this.#head > Math.max(this.length, 1024)) this.#items = this.removeAll()
     return item
   }
 

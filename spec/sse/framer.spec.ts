@@ -1,6 +1,7 @@
 import { expect } from 'chai'
 import fc from 'fast-check'
 import { parseEvent } from '../../lib/index.js'
+import { rawBlocks } from '../../lib/sse/raw-blocks.js'
 import { Reader } from '../../lib/stream/reader.js'
 
 function read(chunks, { maxEventSize = undefined, flush = false, keepRaw = true } = {}) {
@@ -11,7 +12,7 @@ function read(chunks, { maxEventSize = undefined, flush = false, keepRaw = true 
       onId: (id) => log.push({ movedTo: id }),
       onText: (notice) => log.push(notice),
     },
-    keepRaw,
+    keepRaw ? rawBlocks : undefined,
     maxEventSize,
   )
   try {

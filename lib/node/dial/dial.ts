@@ -1,7 +1,7 @@
 import { connect, type Socket } from 'node:net'
 import type { TLSSocket } from 'node:tls'
 import { hasCode, ShotgunError, toError } from '../../errors.js'
-import { hostAndPort, type Address, type Origin } from '../../http/origin.js'
+import { hostAndPort, type Address, type Origin } from './address.js'
 import type { Protocol } from '../../http/transport.js'
 import { noop } from '../../util/async.js'
 import { startTimer } from '../../util/timers.js'

@@ -1,7 +1,8 @@
 import { request } from 'node:http'
 import type { Socket } from 'node:net'
 import { ShotgunError } from '../../errors.js'
-import { basicAuthorization, hostAndPort, type Address } from '../../http/origin.js'
+import { basicAuthorization } from '../../http/origin.js'
+import { hostAndPort, type Address } from './address.js'
 import type { Hop } from './proxy-route.js'
 
 /** Asks the HTTP proxy at the other end of `socket` to connect it to `target`. */

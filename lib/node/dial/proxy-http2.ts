@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net'
-import { basicAuthorization, hostAndPort, type Address } from '../../http/origin.js'
+import { basicAuthorization } from '../../http/origin.js'
+import { hostAndPort, type Address } from './address.js'
 import { startSession } from '../http2/session.js'
 import { Relay } from '../relay.js'
 import { refusal } from './proxy-connect.js'

@@ -1,6 +1,7 @@
 import { BlockList, isIP } from 'node:net'
 import { invalid } from '../../errors.js'
-import { credentialsOf, withoutBrackets, type Address, type Credentials, type Origin } from '../../http/origin.js'
+import { credentialsOf, withoutBrackets, type Credentials } from '../../http/origin.js'
+import type { Address, Origin } from './address.js'
 
 /** A proxy URL, several to pass through in order, or `'env'`. */
 export type ProxyOption = string | URL | readonly (string | URL)[]

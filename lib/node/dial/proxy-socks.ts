@@ -1,6 +1,6 @@
 // SOCKS5 (RFC 1928), with a user name and password (RFC 1929).
 import { isIPv4, isIPv6, type Socket } from 'node:net'
-import type { Address } from '../../http/origin.js'
+import type { Address } from './address.js'
 import type { Hop } from './proxy-route.js'
 
 const VERSION = 5

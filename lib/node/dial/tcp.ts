@@ -1,6 +1,6 @@
 import type { LookupAddress } from 'node:dns'
 import { connect, isIP, type Socket } from 'node:net'
-import type { Address } from '../../http/origin.js'
+import type { Address } from './address.js'
 import { noop } from '../../util/async.js'
 import { startTimer, type Timer } from '../../util/timers.js'
 

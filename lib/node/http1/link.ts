@@ -59,7 +59,7 @@ export class Http1Link implements Link, TransferOwner, ReadTap {
     const transfer = (this.#transfer = new Http1Transfer(this, request, options, rewriteHead, receiver))
     this.socket.ref()
     this.#client ??= this.#createClient()
-    this.#client.dispatch(dispatchOptions(request), transfer)
+    this.#client.dispatch(dispatchOptions(request, this.#route.origin.host), transfer)
     return transfer
   }
 
@@ -104,7 +104,7 @@ export class Http1Link implements Link, TransferOwner, ReadTap {
   }
 
   #createClient(): Client {
-    return createClient(this.#route.origin, (use) => {
+    return createClient(this.#route.origin.href, (use) => {
       const connect = (): void => (this.accepting ? use(null, this.socket) : this.destroy())
       // undici checks a socket that it has used for a FIN that is waiting to be read, but not one that has lain
       // idle since it was dialled.

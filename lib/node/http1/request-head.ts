@@ -33,7 +33,7 @@ export function headRewriter(
     fields.push(['Transfer-Encoding', 'chunked'])
   }
   if (forwarder?.credentials) fields.push(['Proxy-Authorization', basicAuthorization(forwarder.credentials)])
-  const target = forwarder ? (path === '*' ? request.origin.href : urlOf(request)) : path
+  const target = forwarder ? (path === '*' ? request.origin : urlOf(request)) : path
   const lines = fields.map(([name, value]) => `${spell ? spell(name) : name}: ${value}`)
 
   // Instrumentation of undici may have added a header, such as traceparent.

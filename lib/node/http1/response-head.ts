@@ -1,7 +1,7 @@
 // Reads the heads of a response, and mends what servers send and undici refuses. It never looks at a body.
 import type { ResponseHeaders } from '#platform-types'
 import { ShotgunError } from '../../errors.js'
-import { isToken } from '../../http/headers.js'
+import { isToken, trimField } from '../../http/headers.js'
 
 type Field = [name: string, value: string]
 
@@ -81,7 +81,7 @@ function parse(head: string): [version: string, statusCode: number, fields: Fiel
     const colon = line.indexOf(':')
     const name = line.slice(0, Math.max(colon, 0)).trimEnd().toLowerCase()
     const value = line.slice(colon + 1).replace(/[^\t -~\x80-\xff]/g, ' ')
-    if (isToken(name)) fields.push([name, value.replace(/^[ \t]+|(?<![ \t])[ \t]+$/g, '')])
+    if (isToken(name)) fields.push([name, trimField(value)])
   }
   return [minor === '0' ? '1.0' : '1.1', Number(status), fields]
 }

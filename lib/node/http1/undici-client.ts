@@ -4,7 +4,6 @@ import type { Dispatcher } from 'undici'
 import symbols from 'undici/lib/core/symbols.js'
 // undici's index takes twice as long to load, and replaces the dispatcher behind the application's own fetch().
 import Client from 'undici/lib/dispatcher/client.js'
-import type { Origin } from '../../http/origin.js'
 import type { Request } from '../../http/request.js'
 import { LONGEST_DELAY } from '../../util/timers.js'
 import { smallBody } from './request-head.js'
@@ -26,8 +25,8 @@ export function isInstrumented(): boolean {
 }
 
 /** An undici client for one socket. `connect` is asked for it once, and must not answer at once, or undici stalls. */
-export function createClient(origin: Origin, connect: (use: (error: null, socket: Socket) => void) => void): Client {
-  return new Client(origin.href, {
+export function createClient(origin: string, connect: (use: (error: null, socket: Socket) => void) => void): Client {
+  return new Client(origin, {
     // undici's timers are a second coarse, and would end a quiet stream. Ours do the job.
     headersTimeout: 0,
     bodyTimeout: 0,
@@ -39,7 +38,10 @@ export function createClient(origin: Origin, connect: (use: (error: null, socket
 }
 
 /** The request as undici is to know it: as true as it will take, since instrumentation reads it from there. */
-export function dispatchOptions(request: Request): Dispatcher.DispatchOptions & { servername: string } {
+export function dispatchOptions(
+  request: Request,
+  servername: string,
+): Dispatcher.DispatchOptions & { servername: string } {
   const { origin, method, path } = request
   const body = smallBody(request)
   const headers: string[] = []
@@ -47,7 +49,7 @@ export function dispatchOptions(request: Request): Dispatcher.DispatchOptions & 
     if (key !== 'expect' && (key !== 'content-length' || body || !request.body)) headers.push(name, value)
   }
   // With a server name that followed the Host header, undici would close the socket when that changed.
-  return { origin: origin.href, method, path: path === '*' ? '/' : path, headers, body, servername: origin.host }
+  return { origin, method, path: path === '*' ? '/' : path, headers, body, servername }
 }
 
 /** Tells instrumentation that the running response has ended. Closing its socket would be reported as a failure. */

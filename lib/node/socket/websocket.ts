@@ -1,7 +1,8 @@
 import { isAscii } from 'node:buffer'
 import type { Socket } from 'node:net'
 import { WebSocket as Wire } from 'ws'
-import { DEFAULT_QUEUE_LIMIT, Delivery, type Source } from '../../delivery/delivery.js'
+import { DEFAULT_QUEUE_LIMIT, type Source } from '../../delivery/delivery.js'
+import { SharedDelivery } from '../../delivery/shared-delivery.js'
 import { invalid, ShotgunError, toError } from '../../errors.js'
 import { MAX_UNSENT } from '../../http/body-writer.js'
 import { Feed } from '../../rx/feed.js'
@@ -51,7 +52,7 @@ class Session implements Task, Source {
   readonly #finished: () => void
   readonly #wire: Wire
   readonly #socket: Socket
-  readonly #delivery = new Delivery(this, DEFAULT_QUEUE_LIMIT)
+  readonly #delivery = new SharedDelivery(this, DEFAULT_QUEUE_LIMIT)
   readonly #heartbeat: Heartbeat
   readonly #unwatch: () => void
   readonly #closed: Promise<void>

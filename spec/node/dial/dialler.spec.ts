@@ -7,7 +7,7 @@ import { firstValueFrom } from 'rxjs'
 import sinon from 'sinon'
 import { WebSocketServer } from 'ws'
 import { open } from '../../../lib/index.js'
-import { originOf } from '../../../lib/http/origin.js'
+import { parseOrigin } from '../../../lib/node/dial/address.js'
 import { routeTo } from '../../../lib/node/dial/proxy-route.js'
 import { ca, serverIdentity } from '../../support/certificates.js'
 import { afterTest } from '../../support/cleanup.js'
@@ -203,7 +203,7 @@ describe('the dialler', () => {
 
   it('picks the variable by scheme, and honours NO_PROXY', () => {
     const hostFor = (url, NO_PROXY) =>
-      routeTo(originOf(new URL(url)), 'env', {
+      routeTo(parseOrigin(url), 'env', {
         HTTP_PROXY: 'plain.test:1',
         HTTPS_PROXY: 'socks5://secure.test',
         NO_PROXY,
