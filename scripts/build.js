@@ -7,6 +7,8 @@ import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync 
 import { createRequire, isBuiltin } from 'node:module'
 import { dirname, join, posix, resolve } from 'node:path'
 import { build } from 'rolldown'
+import { shortMembers } from './short-members.js'
+import { wholeLineParser } from './whole-line-parser.js'
 
 const require = createRequire(import.meta.url)
 const BUNDLED = ['eventsource-parser', 'undici', 'ws']
@@ -68,8 +70,24 @@ async function buildNode() {
 }
 
 async function buildWeb() {
-  const options = { input: ['lib/web.ts', 'lib/eventsource-web.ts'], platform: 'neutral', external: ['rxjs'] }
-  await build({ ...options, output: { dir: 'dist/web', chunkFileNames: 'core.js' } })
+  const input = ['lib/web.ts', 'lib/eventsource-web.ts']
+  const options = { input, platform: 'neutral', external: ['rxjs'], plugins: [wholeLineParser] }
+  await build({
+    ...options,
+    // Or the imports of inlined constants would be left as bare ones, of which esbuild warns.
+    treeshake: { moduleSideEffects: false },
+    optimization: { inlineConst: false },
+    // A file for each module, so that an application's bundler can leave out whole files.
+    output: {
+      dir: 'dist/web',
+      preserveModules: true,
+      preserveModulesRoot: 'lib',
+      // npm leaves out a folder that is called node_modules.
+      entryFileNames: ({ name }) => `${name.replace(/.*node_modules\//, '')}.js`,
+      sourcemap: true,
+      plugins: [shortMembers('tsconfig.web.json')],
+    },
+  })
   await build({ ...options, output: { dir: 'dist/web-cjs', format: 'cjs' } })
   write('dist/web/package.json', '{ "type": "module", "sideEffects": false }\n')
   write('dist/web-cjs/package.json', '{ "type": "commonjs" }\n')

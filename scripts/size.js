@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib'
 import { build } from 'esbuild'
 
 /** The aim is 18,000. This keeps it from growing until that is met. */
-const LIMIT = 22_500
+const LIMIT = 19_200
 
 async function sizeOf(names, entry) {
   const stdin = { contents: `export ${names} from '${entry}'`, resolveDir: '.' }

@@ -1,0 +1,13 @@
+import { runtime } from '../../dist/web/util/runtime.js'
+import { nodeRuntime } from '../../lib/node/runtime.js'
+import { shortNames } from '../../scripts/short-members.js'
+
+// The specs expect Buffers, async context and process warnings. Decoding stays the web build's own.
+const names = shortNames('tsconfig.web.json')
+for (const [name, value] of Object.entries(nodeRuntime)) {
+  if (name !== 'decodePieces') runtime[names[name] ?? name] = value
+}
+
+export * from '../../dist/web/web.js'
+export { fileCheckpoint } from '../../lib/node/file-checkpoint.js'
+export { defineProfile } from '../../lib/node/options.js'
