@@ -62,7 +62,8 @@ export function toError(thrown: unknown): Error {
 }
 
 export function messageOf(thrown: unknown): string {
-  return toError(thrown).message.trim()
+  // A host with several addresses fails with an AggregateError that has no message of its own.
+  return thrown instanceof AggregateError ? thrown.errors.map(messageOf).join('; ') : toError(thrown).message.trim()
 }
 
 /** For a failure that has no caller left to tell. */

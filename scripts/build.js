@@ -3,7 +3,7 @@
 //   web/               The web build, as ES modules. web-cjs/ is the same for Jest, which cannot load those.
 //   types/, web-types/ Their declarations.
 import { execFileSync } from 'node:child_process'
-import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { chmodSync, copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire, isBuiltin } from 'node:module'
 import { dirname, join, posix, resolve } from 'node:path'
 import { build } from 'rolldown'
@@ -21,10 +21,14 @@ function write(path, text) {
 /** Parts of undici and ws that our use of them never reaches. */
 const UNUSED = /\/client-h2\.js$|\/web\/fetch\/body\.js$|^(bufferutil|utf-8-validate)$/
 
+const PLAIN_WASM = 'llhttp-wasm.cjs'
+
 const nodeImports = {
   name: 'node-imports',
   resolveId(id) {
     if (id === 'rxjs') return resolve('scripts/rxjs-modules.js')
+    // undici needs this 70 KB only where WebAssembly has no SIMD.
+    if (id.endsWith('/llhttp-wasm.js')) return { id: `./${PLAIN_WASM}`, external: true }
     if (id.startsWith('rxjs/')) return { id, external: true }
     if (isBuiltin(id)) return { id: id.replace(/^(node:)?/, 'node:'), external: true }
     return UNUSED.test(id) ? '\0unused' : null
@@ -34,11 +38,18 @@ const nodeImports = {
   renderChunk: (code) => code.replace(/\brequire\(("node:[\w/]+")\)/g, 'process.getBuiltinModule($1)'),
 }
 
+/** One other character would make V8 keep and scan a whole file at two bytes for each. */
+const asciiOnly = {
+  name: 'ascii-only',
+  renderChunk: (code) =>
+    code.replace(/[\x80-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`),
+}
+
 async function buildNode() {
   await build({
     input: { index: 'lib/index.ts', eventsource: 'lib/eventsource.ts', cli: 'lib/cli/main.ts' },
     platform: 'node',
-    plugins: [nodeImports],
+    plugins: [nodeImports, asciiOnly],
     transform: { define: { 'process.env.WS_NO_BUFFER_UTIL': 'true', 'process.env.WS_NO_UTF_8_VALIDATE': 'true' } },
     output: {
       dir: 'dist/node',
@@ -60,6 +71,7 @@ async function buildNode() {
       },
     },
   })
+  copyFileSync(require.resolve('undici/lib/llhttp/llhttp-wasm.js'), `dist/node/${PLAIN_WASM}`)
   for (const entry of ['index', 'eventsource']) {
     const names = Object.keys(require(`../dist/node/${entry}.cjs`)).join(', ')
     write(`dist/${entry}.js`, `import shared from './node/${entry}.cjs'\nexport const { ${names} } = shared\n`)

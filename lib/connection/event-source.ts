@@ -163,13 +163,12 @@ export abstract class BaseEventSource extends EventTarget {
       runtime.captureContext(),
       STANDARD_RULES,
     )
-    this.#stream.delivery.attach({
-      inContext: this.#stream.inContext,
-      take: ({ value }) => {
-        const { event, data, id } = value as SseEvent
-        this.dispatchEvent(new MessageEvent(event, { data, lastEventId: id, origin: this.#origin }))
-      },
-      end: (error) => this.#fail(error),
+    const { delivery, inContext } = this.#stream
+    const dispatch = ({ event, data, id }: SseEvent): unknown =>
+      this.dispatchEvent(new MessageEvent(event, { data, lastEventId: id, origin: this.#origin }))
+    delivery.attach({
+      take: ({ value }) => inContext(dispatch, value as SseEvent),
+      end: (error) => inContext(() => this.#fail(error)),
     })
   }
 

@@ -1,6 +1,5 @@
 import { MiB } from '../util/bytes.js'
 import { Queue } from '../util/queue.js'
-import type { InContext } from '../util/runtime.js'
 import { Ledger } from './ledger.js'
 import { current, NO_RECEIPTS, withReceipts, type Receipt } from './receipts.js'
 
@@ -13,11 +12,10 @@ export interface Item extends Receipt {
   cursor: string
 }
 
+/** It enters its own async context, and does not throw: RxJS reports what an observer throws by itself. */
 export interface Consumer {
-  /** The async context to call it in, unless it runs none of the user's code. */
-  readonly inContext: InContext | undefined
   /** The item's receipt is current. The item is done on return, unless a hold has been taken on it. */
-  readonly take: (item: Item) => void
+  take(item: Item): void
   end(error: Error | undefined): void
 }
 
@@ -53,8 +51,8 @@ interface QueuedNotice {
 let lastOrder = 0
 
 /**
- * The queue between a source and its consumers. What they hold counts against its limit too.
- * This is all that a feed needs, as its one consumer is there from the start.
+ * The queue between a source and its consumer. What that holds counts against its limit too.
+ * This is all that a feed needs, as its consumer is there from the start.
  */
 export class Delivery {
   readonly ledger = new Ledger(() => this.drain())
@@ -70,7 +68,7 @@ export class Delivery {
   protected notices: Queue<QueuedNotice> | undefined
   /** Of the queued items and notices. */
   protected bytes = 0
-  protected consumers: readonly Consumer[] = []
+  protected consumer: Consumer | undefined
   protected aborted = false
   /** Whether the end has been announced. */
   protected concluded = false
@@ -83,7 +81,7 @@ export class Delivery {
   }
 
   get listening(): boolean {
-    return this.consumers.length > 0
+    return this.consumer !== undefined
   }
 
   /** Call `drain()` after a run of these. */
@@ -102,7 +100,7 @@ export class Delivery {
     }
   }
 
-  /** Gives a notice once the consumers have had the items before it. */
+  /** Gives a notice once the consumer has had the items before it. */
   pushNotice(give: () => void, size: number): void {
     if (this.outcome) return
     if (this.#caughtUp && this.ledger.blocking === 0) return give()
@@ -132,14 +130,14 @@ export class Delivery {
   }
 
   attach(consumer: Consumer): void {
-    this.consumers = this.consumers.concat(consumer)
+    this.consumer = consumer
     this.drain()
   }
 
   detach(consumer: Consumer): void {
-    if (!this.consumers.includes(consumer)) return
-    this.consumers = this.consumers.filter((other) => other !== consumer)
-    if (!this.listening) this.source.onAbandoned?.()
+    if (this.consumer !== consumer) return
+    this.consumer = undefined
+    this.source.onAbandoned?.()
     this.drain()
   }
 
@@ -166,7 +164,7 @@ export class Delivery {
     if (this.outcome && !this.concluded) this.#conclude()
   }
 
-  /** Whether the consumers can be called now. */
+  /** Whether the consumer can be called now. */
   protected get ready(): boolean {
     return this.listening && this.ledger.blocking === 0 && !this.#draining
   }
@@ -184,31 +182,24 @@ export class Delivery {
     this.bytes = 0
   }
 
-  protected announceEnd(audience = this.consumers): void {
+  protected announceEnd(): void {
+    const { consumer } = this
     this.concluded = true
-    this.consumers = []
+    this.consumer = undefined
     this.ledger.keeper?.update(true, false)
-    for (const consumer of audience) {
-      const end = (): void => withReceipts(NO_RECEIPTS, () => consumer.end(this.outcome?.error))
-      if (consumer.inContext) consumer.inContext(end)
-      else end()
-    }
+    withReceipts(NO_RECEIPTS, () => consumer?.end(this.outcome?.error))
   }
 
   get #caughtUp(): boolean {
     return this.items.length === 0 && !this.notices?.length
   }
 
-  /** Consumers do not throw: RxJS reports what an observer throws by itself. */
   #deliver(item: Item): void {
     const outer = current.receipts
     item.before = this.ledger.cursor
     this.ledger.cursor = item.cursor
     current.receipts = item
-    for (const { inContext, take } of this.consumers) {
-      if (inContext) inContext(take, item)
-      else take(item)
-    }
+    this.consumer!.take(item)
     current.receipts = outer
   }
 

@@ -13,25 +13,25 @@ export function entryHandler(source: EntrySource, handle: (entry: Entry) => unkn
     source.cancel((failure = toError(thrown)))
   }
 
-  return {
-    inContext,
-    take(item) {
-      try {
-        const result = handle(itemEntry(source, item))
-        if (!isThenable(result)) return
-        hold('block')
-        void Promise.resolve(result)
-          .catch((error) => onFailure(item, error))
-          .then(() => release(item, 'block'))
-      } catch (error) {
-        onFailure(item, error)
-      }
-    },
-    end(error) {
-      // A handler that has just failed cannot be counted on to report that.
-      if (failure && !source.delivery.watchers?.size) warn('handleEvent failed, and its stream has ended', failure)
-      const announce = async (): Promise<unknown> => await handle(endEntry(source, error))
-      announce().catch((thrown) => warn('handleEvent failed on the end entry', thrown))
-    },
+  const take = (item: Item): void => {
+    try {
+      const result = handle(itemEntry(source, item))
+      if (!isThenable(result)) return
+      hold('block')
+      void Promise.resolve(result)
+        .catch((error) => onFailure(item, error))
+        .then(() => release(item, 'block'))
+    } catch (error) {
+      onFailure(item, error)
+    }
   }
+
+  const end = (error: Error | undefined): void => {
+    // A handler that has just failed cannot be counted on to report that.
+    if (failure && !source.delivery.watchers?.size) warn('handleEvent failed, and its stream has ended', failure)
+    const announce = async (): Promise<unknown> => await handle(endEntry(source, error))
+    announce().catch((thrown) => warn('handleEvent failed on the end entry', thrown))
+  }
+
+  return { take: (item) => inContext(take, item), end: (error) => inContext(end, error) }
 }

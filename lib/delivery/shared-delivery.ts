@@ -9,6 +9,18 @@ export class SharedDelivery extends Delivery {
   claimed = false
   /** Those who hear the end but get no items, because one consumer has them all. */
   watchers: Set<Consumer> | undefined
+  #consumers: readonly Consumer[] = []
+  /** Stands for them all, for as long as there is one. */
+  readonly #audience: Consumer = {
+    take: (item) => {
+      for (const consumer of this.#consumers) consumer.take(item)
+    },
+    end: (error) => {
+      const all = [...this.#consumers, ...(this.watchers ?? [])]
+      this.#consumers = []
+      for (const consumer of all) consumer.end(error)
+    },
+  }
   /** The events during whose delivery `pause()` was called. */
   #pausedOn: Receipt[] | undefined
   /** Whether the backlog is waiting for any other consumers of the same tick. */
@@ -53,12 +65,14 @@ export class SharedDelivery extends Delivery {
       else soon(() => this.#start())
     }
     this.claimed = true
-    super.attach(consumer)
+    this.#consumers = this.#consumers.concat(consumer)
+    super.attach(this.#audience)
   }
 
   override detach(consumer: Consumer): void {
     this.watchers?.delete(consumer)
-    super.detach(consumer)
+    this.#consumers = this.#consumers.filter((other) => other !== consumer)
+    if (this.#consumers.length === 0) super.detach(this.#audience)
   }
 
   setPaused(paused: boolean): void {
@@ -91,7 +105,7 @@ export class SharedDelivery extends Delivery {
   }
 
   protected override announceEnd(): void {
-    if (this.claimed) super.announceEnd([...this.consumers, ...(this.watchers ?? [])])
+    if (this.claimed) super.announceEnd()
   }
 
   #start(): void {

@@ -1,6 +1,7 @@
 import type { Bytes, ResponseHeaders } from '#platform-types'
 import type { ShotgunError } from '../errors.js'
 import type { Informational } from '../notices.js'
+import type { InContext } from '../util/runtime.js'
 import type { Request } from './request.js'
 
 export type Protocol = 'h2' | 'http/1.1'
@@ -32,6 +33,8 @@ export interface TransportInfo {
 
 export interface SendOptions {
   poolTimeout?: number | undefined
+  /** The async context of the call, if the caller has captured it already. */
+  inContext?: InContext
   /** Hears of 1xx responses. */
   listener?: { notify(notice: Informational): void }
   /** The stream that this request serves. */

@@ -5,7 +5,7 @@ import { describeRequest, type Request } from '../http/request.js'
 import { isSpent } from '../http/streamed-body.js'
 import { isSafe, type Flow, type Receiver, type SendOptions } from '../http/transport.js'
 import { soon } from '../util/async.js'
-import { runtime } from '../util/runtime.js'
+import { runtime, type InContext } from '../util/runtime.js'
 import { codingsOf, Decompressor, type BodyReceiver } from './decompress.js'
 import type { Endpoint } from './endpoint.js'
 import type { Link, Loss, WireReceiver } from './link.js'
@@ -17,7 +17,7 @@ const MAX_RESENDS = 10
 
 /** One request on its way through the pool: the wait for a link, sending it again, and decoding the response. */
 export class Dispatch implements Flow, Borrower, WireReceiver {
-  readonly inContext = runtime.captureContext()
+  readonly inContext: InContext
   readonly #transport: SocketTransport
   readonly #request: Request
   readonly #options: SendOptions
@@ -31,6 +31,7 @@ export class Dispatch implements Flow, Borrower, WireReceiver {
   #aborted = false
 
   constructor(transport: SocketTransport, request: Request, options: SendOptions, receiver: Receiver) {
+    this.inContext = options.inContext ?? runtime.captureContext()
     this.#transport = transport
     this.#request = request
     this.#options = options

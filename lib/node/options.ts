@@ -5,6 +5,7 @@ import type { Credentials } from '../http/origin.js'
 import type { Protocol } from '../http/transport.js'
 import { aBoolean, aFunction, aName, aTimeout, checkOptions, countFrom } from '../util/checks.js'
 import { hasMethods, isRecord, must, nested, oneOf, withDefaults, type Checks } from '../util/checks.js'
+import { parseOrigin } from './dial/address.js'
 import type { CookieJar } from './cookies.js'
 import { checkProxy, type ProxyOption } from './dial/proxy-route.js'
 import type { TlsOptions } from './dial/tls-options.js'
@@ -115,7 +116,7 @@ export function resolveSettings(
   if (!named) throw invalid(`profile ${JSON.stringify(profile)} is not defined; call defineProfile first`)
 
   const headers: HeaderMap = new Map([
-    ['host', ['Host', new URL(origin).host]],
+    ['host', ['Host', parseOrigin(origin).authority]],
     ['user-agent', USER_AGENT],
   ])
   const layers = [profiles.get('default')!, named, { basicAuth: credentials }, options]

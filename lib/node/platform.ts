@@ -3,6 +3,7 @@ import { Client, type Platform } from '../connection/client.js'
 import { fetchTransport } from '../fetch/transport.js'
 import { runtime } from '../util/runtime.js'
 import { Cookies, withCookies } from './cookies.js'
+import { parseOrigin } from './dial/address.js'
 import { frameBody } from './frame-body.js'
 import { CONNECTION_CHECKS, resolveSettings, type ConnectionOptions, type Settings } from './options.js'
 import { nodeRuntime } from './runtime.js'
@@ -18,8 +19,9 @@ export class NodeClient extends Client {
   /** Unless the connection uses `fetch`. */
   readonly sockets: SocketTransport | undefined
 
-  constructor({ origin, credentials }: Location, options: ConnectionOptions) {
-    const [settings, headers] = resolveSettings(origin, options, credentials)
+  constructor(location: Location, options: ConnectionOptions) {
+    const origin = parseOrigin(location.origin).href
+    const [settings, headers] = resolveSettings(origin, options, location.credentials)
     super(origin, headers, settings)
     this.settings = settings
     this.cookies = settings.cookieJar && new Cookies(settings.cookieJar, origin)

@@ -7,9 +7,10 @@ import { PipeEnd } from './pipe-end.js'
 /** A stream waits for the loop. Any other observable cannot be made to. */
 const MAX_WAITING = 1_000_000
 
+/** With `value` first, V8 knows the shape, and resolves a promise to it without looking for a `then`. */
 type Result<T> = IteratorResult<T, undefined>
 
-const DONE: Result<never> = Object.freeze({ done: true, value: undefined })
+const DONE: Result<never> = Object.freeze({ value: undefined, done: true })
 
 /**
  * The end of a pipe at `for await`. A value holds its stream back until the loop asks for the next.
@@ -45,11 +46,11 @@ export class LoopEnd<T> extends PipeEnd<T> {
     if (this.#asking) {
       this.#asking = false
       this.#inHand = hold('block')
-      this.#answer = { done: false, value }
+      this.#answer = { value, done: false }
     } else if (this.#asks.length > 0) {
       // With a further ask waiting, the loop has already asked for the value after this one.
       if (this.#asks.length === 1) this.#inHand = hold('block')
-      this.#asks.shift()!({ done: false, value })
+      this.#asks.shift()!({ value, done: false })
     } else if (this.#waiting.length < MAX_WAITING) {
       this.#waiting.push([value, hold('block')])
     } else {
@@ -69,7 +70,7 @@ export class LoopEnd<T> extends PipeEnd<T> {
     this.#inHand = waiting?.[1]
     this.#asking = !waiting && this.#asks.length === 0
     release(done, 'block')
-    const answer = waiting ? { done: false as const, value: waiting[0] } : this.#answer
+    const answer = waiting ? { value: waiting[0], done: false as const } : this.#answer
     this.#asking = false
     this.#answer = undefined
     if (answer) return Promise.resolve(answer)

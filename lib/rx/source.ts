@@ -20,19 +20,20 @@ export function fromDelivery<T>(open: (inContext: InContext) => Delivery): (subs
     const subscribedAt = Date.now()
     const inContext = runtime.captureContext()
     let isEmpty = true
-    const end = (error: unknown): void => {
-      const announce = (): void => (error ? subscriber.error(error) : subscriber.complete())
-      if (isEmpty && Date.now() - subscribedAt < INSTANT && ++instantEnds > MAX_INSTANT_ENDS) setTimeout(announce)
-      else announce()
-    }
+    const next = (value: unknown): void => subscriber.next(value as T)
+    // A loop's body runs in a promise continuation, which has its own context.
+    const isLoop = subscriber instanceof LoopEnd
     const consumer: Consumer = {
-      // A loop's body runs in a promise continuation, which has its own context.
-      inContext: subscriber instanceof LoopEnd ? undefined : inContext,
-      take(item) {
+      take({ value }) {
         isEmpty = false
-        subscriber.next(item.value as T)
+        if (isLoop) next(value)
+        else inContext(next, value)
       },
-      end,
+      end(error) {
+        const announce = (): void => inContext(() => (error ? subscriber.error(error) : subscriber.complete()))
+        if (isEmpty && Date.now() - subscribedAt < INSTANT && ++instantEnds > MAX_INSTANT_ENDS) setTimeout(announce)
+        else announce()
+      },
     }
     try {
       const delivery = open(inContext)
@@ -40,7 +41,7 @@ export function fromDelivery<T>(open: (inContext: InContext) => Delivery): (subs
       subscriber.add(() => delivery.detach(consumer))
       delivery.attach(consumer)
     } catch (error) {
-      end(error)
+      consumer.end(error as Error)
     }
   }
 }

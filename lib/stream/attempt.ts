@@ -7,7 +7,7 @@ import { Refusal, type Problem } from '../http/refusal.js'
 import { describeRequest, type Request } from '../http/request.js'
 import { discardUnsent } from '../http/streamed-body.js'
 import { withoutQuery } from '../http/target.js'
-import type { Receiver, Transport } from '../http/transport.js'
+import type { Receiver, SendOptions, Transport } from '../http/transport.js'
 import type { StreamNoticeBody } from '../notices.js'
 import { startTimer, Watchdog, type Timer } from '../util/timers.js'
 import { firstCharacter, judgeContent } from './acceptance.js'
@@ -64,13 +64,13 @@ export class Attempt implements Receiver {
     return describeRequest(this.#exchange?.request ?? this.#plan.request)
   }
 
-  send(transport: Transport, request: Request, ref: number): void {
+  send(transport: Transport, request: Request, { ref, inContext }: Pick<SendOptions, 'ref' | 'inContext'>): void {
     const { mode, options } = this.#plan
     const { maxRedirects = DEFAULT_MAX_REDIRECTS, poolTimeout } = options
     this.#exchange = new Exchange(
       transport,
       request,
-      { maxRedirects, poolTimeout, ref, listener: this.#listener, forEvents: mode === 'sse' },
+      { maxRedirects, poolTimeout, ref, inContext, listener: this.#listener, forEvents: mode === 'sse' },
       this,
     )
   }

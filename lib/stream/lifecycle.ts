@@ -10,6 +10,7 @@ import { browser } from '../util/browser.js'
 import type { InContext } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { Attempt, type AttemptListener, type ResponseHead } from './attempt.js'
+import type { StreamOptions } from './options.js'
 import { canResend, requestFor, type Plan } from './plan.js'
 import { Reader, type BodyFormat, type ReaderSink } from './reader.js'
 import { nextStep, readRetryAfter } from './retry.js'
@@ -51,6 +52,8 @@ export class Lifecycle implements AttemptListener, ReaderSink {
   protected windingDown = false
   readonly #transport: Transport
   readonly #owner: LifecycleOwner
+  /** Here, because it is read for every event. */
+  readonly #until: StreamOptions['until']
   #attempt: Attempt | undefined
   /** Ends the wait that is under way. */
   #stopWaiting: (() => void) | undefined
@@ -62,6 +65,7 @@ export class Lifecycle implements AttemptListener, ReaderSink {
     this.#transport = transport
     this.plan = plan
     this.#owner = owner
+    this.#until = plan.options.until
     this.reader = new Reader(this, plan.rawBlocks, plan.options.maxEventSize)
   }
 
@@ -110,7 +114,7 @@ export class Lifecycle implements AttemptListener, ReaderSink {
   }
 
   onItem(value: SseEvent | Bytes, raw: string | undefined, size: number): void {
-    const { until } = this.plan.options
+    const until = this.#until
     const event = value as SseEvent
     if (this.stopped) return
     let isLast = false
@@ -141,7 +145,7 @@ export class Lifecycle implements AttemptListener, ReaderSink {
 
   onAttemptEnd(error: Error | undefined): void {
     const { name, format, head, openedAt } = this.#attempt!
-    const { flushOnEnd, until } = this.plan.options
+    const { flushOnEnd } = this.plan.options
     this.reader.endBody(!error, flushOnEnd)
     this.#afterRead()
     // A callback may have cancelled or restarted the stream.
@@ -149,7 +153,7 @@ export class Lifecycle implements AttemptListener, ReaderSink {
     if (!error && format === 'json') return this.finish(undefined)
 
     if (Date.now() - openedAt >= HEALTHY_AFTER && !hasCode(error, 'idle_timeout')) this.#failures = 0
-    if (until !== undefined) error ??= new ShotgunError('dropped', `${name} ended before its last event (until)`)
+    if (this.#until !== undefined) error ??= new ShotgunError('dropped', `${name} ended before its last event (until)`)
     this.#decide(error, head?.statusCode).catch((thrown) => this.finish(toError(thrown)))
   }
 
@@ -242,7 +246,7 @@ export class Lifecycle implements AttemptListener, ReaderSink {
     if (attempt.over) return
     const request = requestFor(this.plan, lastEventId, changes ?? undefined)
     if (isSpent(request.body)) this.finish(this.lastError)
-    else attempt.send(this.#transport, request, this.#owner.ref)
+    else attempt.send(this.#transport, request, this.#owner)
   }
 
   protected finish(error: Error | undefined): void {

@@ -1,33 +1,36 @@
 /** First in, first out. Unlike an array's, its `shift` takes constant time at any length. */
 export class Queue<T> {
+  length = 0
   #items: (T | undefined)[] = []
   #head = 0
 
-  get length(): number {
-    return this.#items.length - this.#head
-  }
-
   /** A negative index counts from the end. */
   at(index: number): T | undefined {
-    return this.length > 0 ? this.#items[index + (index < 0 ? this.#items.length : this.#head)] : undefined
+    return this.length > 0 ? this.#items[this.#head + (index < 0 ? this.length + index : index)] : undefined
   }
 
   push(item: T): void {
     this.#items.push(item)
+    this.length++
   }
 
   shift(): T | undefined {
     if (this.length === 0) return undefined
     const item = this.#items[this.#head]
     this.#items[this.#head++] = undefined
-    if (this.length === 0 || this.#head > Math.max(this.length, 1024)) this.#items = this.removeAll()
+    if (--this.length === 0 || this.#head > Math.max(this.length, 1024)) this.#compact()
     return item
   }
 
   removeAll(): T[] {
-    const items = this.#items.slice(this.#head) as T[]
-    this.#items = []
-    this.#head = 0
+    const items = this.#items.splice(this.#head) as T[]
+    this.length = 0
+    this.#compact()
     return items
+  }
+
+  #compact(): void {
+    this.#items = this.#items.slice(this.#head)
+    this.#head = 0
   }
 }

@@ -13,15 +13,20 @@ export interface Origin extends Address {
   authority: string
   /** As in `https://example.com:8443`. */
   href: string
+  url: URL
 }
 
 export function hostAndPort({ host, port }: Address): string {
   return `${withBrackets(host)}:${port}`
 }
 
+/** Feeds come in thousands to one origin, and can then share this. */
+let latest: Origin | undefined
+
 export function parseOrigin(href: string): Origin {
+  if (latest?.href === href) return latest
   const url = new URL(href)
   const scheme = url.protocol === 'https:' ? 'https' : 'http'
   const port = Number(url.port || (scheme === 'https' ? 443 : 80))
-  return { scheme, host: withoutBrackets(url.hostname), port, authority: url.host, href }
+  return (latest = { scheme, host: withoutBrackets(url.hostname), port, authority: url.host, href, url })
 }

@@ -21,9 +21,7 @@ export function trustOnly({ ca, crl, rejectUnauthorized, minVersion, maxVersion,
 
 /** An error's message, and which option to look at. OpenSSL's own is a line of file names around a short reason. */
 export function reasonOf(error: NodeJS.ErrnoException & { library?: string; reason?: string }): string {
-  // A host with several addresses fails with an AggregateError that has no message of its own.
-  const message = (error instanceof AggregateError ? error.errors : [error]).map(messageOf).join('; ')
-  return ((error.library && error.reason) || message) + hintFor(String(error.code))
+  return ((error.library && error.reason) || messageOf(error)) + hintFor(String(error.code))
 }
 
 function hintFor(code: string): string {

@@ -36,7 +36,8 @@ export class Http1Link implements Link, TransferOwner, ReadTap {
     this.#owner = owner
     // These come before undici's listeners, which take a reset for the end of a close-delimited body.
     const onLost = (cause: unknown): void => this.#onLost(cause instanceof Error ? cause : undefined)
-    socket.on('error', onLost).on('close', onLost)
+    // The dial's own listener has done its job, and a third would make the list of them grow to twenty.
+    socket.on('error', onLost).off('error', noop).on('close', onLost)
     tapReads(socket, this)
     socket.unref()
     setImmediate(() => (this.#justDialled = false))
@@ -104,7 +105,7 @@ export class Http1Link implements Link, TransferOwner, ReadTap {
   }
 
   #createClient(): Client {
-    return createClient(this.#route.origin.href, (use) => {
+    return createClient(this.#route.origin.url, (use) => {
       const connect = (): void => (this.accepting ? use(null, this.socket) : this.destroy())
       // undici checks a socket that it has used for a FIN that is waiting to be read, but not one that has lain
       // idle since it was dialled.

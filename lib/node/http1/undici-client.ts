@@ -25,7 +25,7 @@ export function isInstrumented(): boolean {
 }
 
 /** An undici client for one socket. `connect` is asked for it once, and must not answer at once, or undici stalls. */
-export function createClient(origin: string, connect: (use: (error: null, socket: Socket) => void) => void): Client {
+export function createClient(origin: URL, connect: (use: (error: null, socket: Socket) => void) => void): Client {
   return new Client(origin, {
     // undici's timers are a second coarse, and would end a quiet stream. Ours do the job.
     headersTimeout: 0,
