@@ -7,7 +7,7 @@ import { chmodSync, copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, 
 import { createRequire, isBuiltin } from 'node:module'
 import { dirname, join, posix, resolve } from 'node:path'
 import { build } from 'rolldown'
-import { shortMembers } from './short-members.js'
+import { shrink } from './shrink.js'
 import { wholeLineParser } from './whole-line-parser.js'
 
 const require = createRequire(import.meta.url)
@@ -97,7 +97,7 @@ async function buildWeb() {
       // npm leaves out a folder that is called node_modules.
       entryFileNames: ({ name }) => `${name.replace(/.*node_modules\//, '')}.js`,
       sourcemap: true,
-      plugins: [shortMembers('tsconfig.web.json')],
+      plugins: [shrink('tsconfig.web.json')],
     },
   })
   await build({ ...options, output: { dir: 'dist/web-cjs', format: 'cjs' } })

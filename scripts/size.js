@@ -2,8 +2,7 @@
 import { gzipSync } from 'node:zlib'
 import { build } from 'esbuild'
 
-/** The aim is 18,000. This keeps it from growing until that is met. */
-const LIMIT = 19_200
+const LIMIT = 18 * 1024
 
 async function sizeOf(names, entry) {
   const stdin = { contents: `export ${names} from '${entry}'`, resolveDir: '.' }
@@ -15,7 +14,7 @@ async function sizeOf(names, entry) {
     write: false,
     tsconfigRaw: {},
   })
-  const size = gzipSync(outputFiles[0].contents, { level: 9 }).length
+  const size = gzipSync(outputFiles[0].contents).length
   console.log(`${names} from ${entry}: ${size} bytes, minified and gzipped`)
   return size
 }

@@ -1,8 +1,19 @@
-// eventsource-parser is only ever given whole lines. For the web build, this leaves out the half of it that keeps
-// the pieces of a line, and the messages of the errors that we only count.
+// eventsource-parser is only ever given whole lines. For the web build, this leaves out what it then has no need of.
+// spec/web-build holds the result to the standard's algorithm.
 const EDITS = [
+  // Keeping the pieces of a line, and limiting them.
   [/return \{ feed, reset \}/, 'return { feed: processLines }'],
   [/if \(checkForBufferOverflow\(\)\)\s+return '';/g, ''],
+  [/const \{ maxBufferSize, /, 'const { '],
+  // A second loop for text with CRs, and the shortcuts that only it reaches.
+  [
+    /if \(chunk\.indexOf\('\\r'\) === -1\) \{/,
+    String.raw`if (chunk.includes('\r')) chunk = chunk.replace(/\r\n?/g, '\n'); {`,
+  ],
+  [/if \((start === end|is(Data|Event)Prefix\(chunk, start, firstCharCode\))\)/g, 'if (false)'],
+  // Shortcuts for `event` and `id` lines, which its general rule reads too.
+  [/isEventPrefix\(chunk, searchIndex, firstCharCode\)|firstCharCode === 105(?= &&\s+chunk)/g, 'false'],
+  // The messages of errors that we never show.
   [/throw new TypeError\(.*/, ''],
   [/new ParseError\(`.*`, (\{\s*type: '[a-z-]+')[^}]*\}\)/g, '$1 }'],
 ]

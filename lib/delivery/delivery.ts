@@ -220,7 +220,7 @@ export class Delivery {
     if (this.listening && !(this.#caughtUp && this.ready)) return
     const saving = this.ledger.keeper?.saving
     if (saving) return void saving.then(() => this.drain())
-    if (this.items.length === 0) this.announceEnd()
+    this.announceEnd()
     this.source.onSettled()
   }
 }

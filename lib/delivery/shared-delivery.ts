@@ -105,7 +105,7 @@ export class SharedDelivery extends Delivery {
   }
 
   protected override announceEnd(): void {
-    if (this.claimed) super.announceEnd()
+    if (this.claimed && this.length === 0) super.announceEnd()
   }
 
   #start(): void {

@@ -16,7 +16,7 @@ export function fetchFailure(request: Request, thrown: unknown, begun: boolean):
   const cause = error.cause || error.message.includes('?') ? Object.assign(new Error(code), { code }) : error
   const failed = `${describeRequest(request)} ${begun ? 'was lost before its end' : 'failed'} (${code})`
   const crossOrigin = !begun && inBrowser() && !browser.location?.href.startsWith(`${request.origin}/`)
-  const message = crossOrigin ? `${failed}: the server is unreachable, or CORS does not allow this request` : failed
+  const message = crossOrigin ? `${failed}: the server is unreachable, or CORS does not allow it` : failed
   // `connect_failed` may be sent again unasked, which a POST must not be if it may have arrived.
   const harmless = !begun && (isSafe(request.method) || NOT_CONNECTED.test(code))
   return new ShotgunError(harmless ? 'connect_failed' : 'dropped', message, { cause })

@@ -21,13 +21,13 @@ export type Body =
 export type RequestBody = Bytes | Blob | FormData | StreamedBody
 
 /** The body, and the content type that `fetch` would give it. */
-export function readBody(body: unknown, declaredLength: number | undefined): [RequestBody, type?: string] {
+export function readBody(body: unknown, declaredLength: string | undefined): [RequestBody, type?: string] {
   if (body instanceof StreamedBody) return [body]
   if (typeof body === 'string' || isBytes(body)) return [toBytes(body)]
   if (body instanceof URLSearchParams)
     return [toBytes(body.toString()), 'application/x-www-form-urlencoded;charset=UTF-8']
   if (isAsyncIterable(body) || isObservable(body) || body instanceof ReadableStream) {
-    return [new StreamedBody(body, declaredLength)]
+    return [new StreamedBody(body, declaredLength ? Number(declaredLength) : undefined)]
   }
   if (body instanceof Blob) return [body, body.type]
   if (body instanceof FormData) return [body]

@@ -59,5 +59,5 @@ export class Call<T> implements Task, Outcome<T> {
 }
 
 export function timeoutError(what: string, timeout: number): ShotgunError {
-  return new ShotgunError('timeout', `${what} timed out after ${timeout} ms; raise timeout to wait longer`)
+  return new ShotgunError('timeout', `${what} timed out after ${timeout} ms; raise timeout`)
 }

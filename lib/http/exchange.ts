@@ -52,7 +52,7 @@ export class Exchange implements Flow, Receiver {
     const { request } = this
     const next =
       ++this.#redirects > maxRedirects
-        ? redirectError(request, statusCode, `once more than maxRedirects (${maxRedirects}) allows`)
+        ? redirectError(request, statusCode, `more than ${maxRedirects} times (maxRedirects)`)
         : redirect(request, statusCode, headers.location)
     this.abort()
     discardUnsent(request.body)

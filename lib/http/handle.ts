@@ -136,7 +136,7 @@ class Fold<State, Result> implements Receiver {
         if (!onlyEnds) this.#call.reject(invalid('send was used after the request body was complete'))
         return resolve()
       }
-      writer.write(chunk, resolve)
+      writer.send(chunk, resolve)
       if (final) writer.end()
     })
   }

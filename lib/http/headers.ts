@@ -20,7 +20,7 @@ const NOT_HEADERS = 'headers must be an object, a list of [name, value] pairs or
 const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/
 const FIELD_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/
 /** The transport frames each message itself. */
-const FRAMING = new Set(['transfer-encoding', 'keep-alive', 'upgrade'])
+const FRAMING = /^(transfer-encoding|keep-alive|upgrade)$/
 const DESCRIBES_BODY = /^(content-(length|type|encoding|language|location)|expect)$/
 export const CREDENTIAL = /auth|cookie|api-?key|token|secret|password|credential|signature/
 
@@ -85,7 +85,7 @@ function readHeaders(given: unknown): HeaderMap {
     // Up to the first separator only: a whole "Name: secret" line may have been given as the name.
     if (!isToken(name)) throw invalid(`The header name ${JSON.stringify(String(name).split(':')[0])} is not valid`)
     const key = name.toLowerCase()
-    if (values === undefined || FRAMING.has(key)) continue
+    if (values === undefined || FRAMING.test(key)) continue
     for (const value of [values].flat()) {
       const field = readField(name, key, value)
       const earlier = headers.get(key)
@@ -105,13 +105,8 @@ function readField(name: string, key: string, value: unknown): string {
   if (typeof value !== 'string' && typeof value !== 'number') throw invalid(`The header ${name} must be a string`)
   const field = key === LAST_EVENT_ID ? utf8Field(String(value)) : trimField(String(value))
   if (!isFieldValue(field)) {
-    throw invalid(`The header ${name} holds a control character or one beyond Latin-1; encode the value first`)
+    throw invalid(`The header ${name} holds a control character or one that is not Latin-1; encode it`)
   }
-  const malformed =
-    (key === 'content-length' && !/^\d+$/.test(field)) ||
-    (key === 'host' && !/^[\w.:[\]%~-]+$/.test(field)) ||
-    (key === 'connection' && !field.split(',').every((token) => isToken(token.trim())))
-  if (malformed) throw invalid(`The header ${name} is not valid`)
   return field
 }
 

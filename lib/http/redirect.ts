@@ -5,10 +5,8 @@ import { setHeader, withoutBodyHeaders, withoutCredentials } from './headers.js'
 import { parseHttpUrl } from './origin.js'
 import { describeRequest, urlOf, type Request } from './request.js'
 
-const REDIRECTS = new Set([301, 302, 303, 307, 308])
-
 export function isRedirect(statusCode: number): boolean {
-  return REDIRECTS.has(statusCode)
+  return [301, 302, 303, 307, 308].includes(statusCode)
 }
 
 export function redirectError(request: Request, statusCode: number, problem: string): ShotgunError {
@@ -18,7 +16,7 @@ export function redirectError(request: Request, statusCode: number, problem: str
 /** The request that follows a redirect, by the rules of the Fetch standard, or why there can be none. */
 export function redirect(request: Request, statusCode: number, location: string): Request | ShotgunError {
   const url = parseHttpUrl(fromByteString(location), urlOf(request))
-  if (!url) return redirectError(request, statusCode, 'to a Location that is not an HTTP URL')
+  if (!url) return redirectError(request, statusCode, 'to a Location that is not an http or https URL')
 
   const { origin } = url
   let { method, headers, body } = request

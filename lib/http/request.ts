@@ -68,7 +68,7 @@ export interface RequestBase {
   readonly origin: string
   readonly headers: HeaderMap
   /** Completes a new request, where `fetch` cannot be counted on to. */
-  readonly frameBody?: ((request: NewRequest) => void) | undefined
+  readonly completeRequest?: ((request: NewRequest) => void) | undefined
 }
 
 const EXPECTS_BODY = new Set(['POST', 'PUT', 'PATCH'])
@@ -79,9 +79,7 @@ export function expectsBody(method: string): boolean {
 
 export function readMethod(method: unknown): string {
   aToken(method, 'method')
-  const name = (method as string).toUpperCase()
-  if (name === 'CONNECT') throw invalid('method must not be CONNECT; use the proxy option or tunnel()')
-  return name
+  return (method as string).toUpperCase()
 }
 
 export function buildRequest(
@@ -93,7 +91,6 @@ export function buildRequest(
   const method = readMethod(givenMethod)
   const path = buildTarget(method, givenPath, options.query)
   const headers = mergeHeaders(base.headers, options)
-  const declared = headers.has('content-length') ? Number(headers.get('content-length')?.[1]) : undefined
 
   let body: Request['body']
   let type: string | undefined
@@ -102,7 +99,7 @@ export function buildRequest(
     body = jsonBody(options.json)
     type = 'application/json'
   } else if (options.body != null) {
-    ;[body, type] = readBody(options.body, declared)
+    ;[body, type] = readBody(options.body, headers.get('content-length')?.[1])
   }
   if (type && !headers.has('content-type')) setHeader(headers, 'Content-Type', type)
   // Whoever encodes a form has to add its boundary.
@@ -111,7 +108,7 @@ export function buildRequest(
   if (((body as Bytes | undefined)?.length ?? (body as Blob | undefined)?.size) === 0) body = undefined
 
   const request = { origin: base.origin, method, path, headers, body }
-  base.frameBody?.(request)
+  base.completeRequest?.(request)
   return request
 }
 

@@ -3,7 +3,7 @@ import type { Bytes } from '#platform-types'
 import { invalid, messageOf, ShotgunError } from '../errors.js'
 import { noop } from '../util/async.js'
 import { runtime } from '../util/runtime.js'
-import { BodyWriter, readChunk } from './body-writer.js'
+import { PushedChunks, readChunk } from './pushed-chunks.js'
 
 type Source = AsyncIterable<unknown> | Observable<unknown> | ReadableStream<unknown>
 
@@ -78,7 +78,7 @@ export class StreamedBody {
     try {
       return await this.#inContext(() => (this.#iterator ??= this.#open()).next())
     } catch (cause) {
-      if (cause instanceof ShotgunError && this.#iterator instanceof BodyWriter) throw cause
+      if (cause instanceof ShotgunError && this.#iterator instanceof PushedChunks) throw cause
       throw new ShotgunError('aborted', `The request body failed: ${messageOf(cause)}`, { cause })
     }
   }
@@ -91,7 +91,7 @@ export class StreamedBody {
       spentSources.add(source)
       return { next: () => reader.read(), return: () => reader.cancel() as Promise<never> }
     }
-    if (!isAsyncIterable(source)) return new BodyWriter(source)
+    if (!isAsyncIterable(source)) return new PushedChunks(source)
     const iterator = source[Symbol.asyncIterator]()
     if ('destroy' in source || Object.is(iterator, source)) spentSources.add(source)
     return iterator

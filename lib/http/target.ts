@@ -6,7 +6,7 @@ type QueryValue = string | number | boolean | bigint
 /** A list repeats its key, and `undefined` is left out. */
 export type Query = Readonly<Record<string, QueryValue | readonly QueryValue[] | undefined>> | URLSearchParams
 
-const QUERY_TYPES = new Set(['string', 'number', 'boolean', 'bigint'])
+const QUERY_TYPES = /string|number|boolean|bigint/
 
 /** The request target. Escapes that the path already has are kept. */
 export function buildTarget(method: string, path: unknown, query: Query | undefined): string {
@@ -14,7 +14,7 @@ export function buildTarget(method: string, path: unknown, query: Query | undefi
   if (typeof path !== 'string' || !path.startsWith('/')) {
     throw invalid("path must be a string that starts with '/' (or '*' for OPTIONS)")
   }
-  if (/[\p{Cc}\p{Cs}]/u.test(path)) throw invalid('path holds a control character or half a surrogate pair')
+  if (/[\p{Cc}\p{Cs}]/u.test(path)) throw invalid('path holds a control character or a lone surrogate')
   const target = path.replace(/[^!-~]+|#/g, encodeURIComponent)
   const search = query === undefined ? '' : searchOf(query)
   return search ? `${target}${target.includes('?') ? '&' : '?'}${search}` : target
@@ -31,7 +31,7 @@ function searchOf(query: Query): string {
   const search = new URLSearchParams()
   for (const [key, values] of Object.entries(query)) {
     for (const value of values === undefined ? [] : [values].flat()) {
-      if (!QUERY_TYPES.has(typeof value)) throw invalid(`query.${key} must be a string, a number or a boolean`)
+      if (!QUERY_TYPES.test(typeof value)) throw invalid(`query.${key} must be a string, a number or a boolean`)
       search.append(key, String(value))
     }
   }

@@ -5,6 +5,7 @@ import type { Credentials } from '../http/origin.js'
 import type { Protocol } from '../http/transport.js'
 import { aBoolean, aFunction, aName, aTimeout, checkOptions, countFrom } from '../util/checks.js'
 import { hasMethods, isRecord, must, nested, oneOf, withDefaults, type Checks } from '../util/checks.js'
+import { checkWireHeaders } from './complete-request.js'
 import { parseOrigin } from './dial/address.js'
 import type { CookieJar } from './cookies.js'
 import { checkProxy, type ProxyOption } from './dial/proxy-route.js'
@@ -102,7 +103,7 @@ const profiles = new Map<string, ConnectionOptions>([['default', {}]])
 export function defineProfile(name: string, options: Omit<ConnectionOptions, 'profile'>): void {
   aName(name, 'The name of a profile')
   checkOptions(options, PROFILE_CHECKS)
-  profiles.set(name, { ...options, headers: [...mergeHeaders(new Map(), options).values()] })
+  profiles.set(name, { ...options, headers: [...checkWireHeaders(mergeHeaders(new Map(), options)).values()] })
 }
 
 /** The options must have been checked. `credentials` are those of the URL, which the options' own override. */
@@ -123,7 +124,7 @@ export function resolveSettings(
   const settings = layers.reduce<Settings>(overlay, DEFAULTS)
   if (settings.fetch) refuseSocketOptions(profile === 'default' ? [options] : [named, options])
   else checkCombination(settings)
-  return [settings, layers.reduce<HeaderMap>(mergeHeaders, headers)]
+  return [settings, checkWireHeaders(layers.reduce<HeaderMap>(mergeHeaders, headers))]
 }
 
 /** Most connections change nothing, and then share the object that they started from. */

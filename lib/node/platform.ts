@@ -4,7 +4,7 @@ import { fetchTransport } from '../fetch/transport.js'
 import { runtime } from '../util/runtime.js'
 import { Cookies, withCookies } from './cookies.js'
 import { parseOrigin } from './dial/address.js'
-import { frameBody } from './frame-body.js'
+import { completeRequest } from './complete-request.js'
 import { CONNECTION_CHECKS, resolveSettings, type ConnectionOptions, type Settings } from './options.js'
 import { nodeRuntime } from './runtime.js'
 import { SocketTransport } from './socket-transport.js'
@@ -13,7 +13,7 @@ import { withTracing } from './tracing.js'
 Object.assign(runtime, nodeRuntime)
 
 export class NodeClient extends Client {
-  readonly frameBody = frameBody
+  readonly completeRequest = completeRequest
   readonly settings: Settings
   readonly cookies: Cookies | undefined
   /** Unless the connection uses `fetch`. */

@@ -2,6 +2,7 @@ import { AsyncResource, executionAsyncId } from 'node:async_hooks'
 import { channel } from 'node:diagnostics_channel'
 import { soon } from '../util/async.js'
 import type { InContext, Runtime } from '../util/runtime.js'
+import { findLastLF, findLF } from './line-search.js'
 import { decodePieces } from './text.js'
 
 const notices = channel('shotgun-sse')
@@ -18,6 +19,8 @@ function captureContext(): InContext {
 export const nodeRuntime: Runtime = {
   asBytes: (bytes) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength),
   allocate: (size) => Buffer.allocUnsafe(size),
+  findLF,
+  findLastLF,
   decodePieces,
   captureContext,
   afterMicrotasks: (callback) => soon(() => process.nextTick(callback)),

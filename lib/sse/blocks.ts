@@ -13,21 +13,6 @@ const DECODER_WINDOW = 8 * KiB
 
 // The searches are in bytes, which is fastest, and `width` is that of a code unit: 1 for UTF-8, 2 for UTF-16LE.
 
-/** A search costs as much to start as looking at this many bytes, which matters where lines are short. */
-const NEAR = 24
-
-export function findLF(bytes: Bytes, from: number): number {
-  const near = Math.min(from + NEAR, bytes.length)
-  for (let index = from; index < near; index++) if (bytes[index] === LF) return index
-  return bytes.indexOf(LF, near)
-}
-
-function findLastLF(bytes: Bytes, before: number): number {
-  const near = Math.max(before - NEAR, 0)
-  for (let index = before - 1; index >= near; index--) if (bytes[index] === LF) return index
-  return near === 0 ? -1 : bytes.lastIndexOf(LF, near - 1)
-}
-
 function isAt(bytes: Bytes, index: number, code: number, width: number): boolean {
   return index >= 0 && bytes[index] === code && (width === 1 || (index % 2 === 0 && bytes[index + 1] === 0))
 }
@@ -42,15 +27,15 @@ function closesBlock(bytes: Bytes, index: number, width: number): boolean {
 export function lastBlockEnd(bytes: Bytes, from: number, to: number, width = 1): number {
   if (closesBlock(bytes, to - width, width)) return to
   const part = bytes.subarray(from, to)
-  for (let index = part.length; (index = findLastLF(part, index)) !== -1;) {
+  for (let index = part.length; index > 0 && (index = runtime.findLastLF(part, index - 1)) !== -1;) {
     if (closesBlock(bytes, from + index, width)) return from + index + width
   }
   return 0
 }
 
 function firstBlockEnd(bytes: Bytes, from: number, width: number): number {
-  let index = findLF(bytes, from)
-  while (!closesBlock(bytes, index, width)) index = findLF(bytes, index + 1)
+  let index = runtime.findLF(bytes, from)
+  while (!closesBlock(bytes, index, width)) index = runtime.findLF(bytes, index + 1)
   return index + width
 }
 

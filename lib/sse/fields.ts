@@ -43,8 +43,7 @@ parser.feed('\n')
 /** `blocks` must end with a blank line. `id` is the last event id before them. */
 export function readFields(blocks: string, id: string): Fields {
   const result = (fields = { events: [], id, hasId: false, retry: undefined, comments: undefined, hasUnknown: false })
-  // The web build has only the part of the parser that reads whole lines, which waits to see what follows a CR.
-  parser.feed(blocks[blocks.length - 1] === '\r' ? `${blocks}\n` : blocks)
+  parser.feed(blocks)
   fields = undefined
   return result
 }

@@ -1,7 +1,8 @@
 import type { Bytes } from '#platform-types'
 import { ShotgunError } from '../errors.js'
 import { ByteBuffer, KiB, toBytes, toText } from '../util/bytes.js'
-import { lastBlockEnd, findLF } from './blocks.js'
+import { runtime } from '../util/runtime.js'
+import { lastBlockEnd } from './blocks.js'
 
 const LF = 0x0a
 const CR = 0x0d
@@ -20,7 +21,7 @@ export interface BlockSink {
 }
 
 export function eventTooLarge(maxSize: number): ShotgunError {
-  return new ShotgunError('too_large', `An event is larger than ${maxSize} bytes; raise maxEventSize to take it`)
+  return new ShotgunError('too_large', `An event is larger than ${maxSize} bytes; raise maxEventSize`)
 }
 
 /**
@@ -106,7 +107,7 @@ export class Framer {
       lineStart = ++from
     }
 
-    let nextLF = findLF(bytes, from)
+    let nextLF = runtime.findLF(bytes, from)
     let nextCR = bytes.indexOf(CR, from)
     while (nextLF !== -1 || nextCR !== -1) {
       const lineEnd = nextCR === -1 || (nextLF !== -1 && nextLF < nextCR) ? nextLF : nextCR
@@ -135,7 +136,7 @@ export class Framer {
       }
       lineStart = nextLine
       // Each search goes on from its last find, so that no byte is looked at twice.
-      if (nextLF !== -1 && nextLF < nextLine) nextLF = findLF(bytes, nextLine)
+      if (nextLF !== -1 && nextLF < nextLine) nextLF = runtime.findLF(bytes, nextLine)
       if (nextCR !== -1 && nextCR < nextLine) nextCR = bytes.indexOf(CR, nextLine)
     }
     if (lineStart < bytes.length) this.#checkSize(bytes.length - fieldsStart)

@@ -37,7 +37,7 @@ export class ConnectionStream extends RunningStream implements EntrySource, Task
     const needsEvents = EVENT_OPTIONS.find((name) => (plan.options[name] ?? false) !== false)
     if (needsEvents && plan.mode !== 'sse') throw invalid(`${needsEvents} needs a stream in sse mode`)
     context.lifetime.admit(plan.options.signal)
-    super(context, plan, inContext, context.nextRef(), { Delivery: SharedDelivery, Lifecycle: ControlledLifecycle })
+    super(context, plan, inContext, context.nextRef(), SharedDelivery, ControlledLifecycle)
     this.mode = plan.mode
     this.#context = context
   }

@@ -79,7 +79,7 @@ export class Lifecycle implements AttemptListener, ReaderSink {
       this.reader.lastEventId = ledger.cursor
       if (this.state === 'loading') this.attemptWhenThereIsRoom()
     }
-    this.reader.lastEventId = ledger.cursor = this.plan.firstId
+    ledger.cursor = this.plan.firstId
     if (ledger.keeper) ledger.keeper.load(urlOf(this.plan.request)).then(begin, (error: Error) => this.finish(error))
     else begin()
   }

@@ -16,6 +16,7 @@ import { DEFAULT_BACKOFF, retryDelay, type Backoff, type Reconnect } from './ret
 const FEED_TIMEOUT = 60_000
 /** Servers take 8 to 16 KiB of headers in all. */
 const MAX_ID_LENGTH = 16 * KiB
+const BAD_ID = 'lastEventId holds a control character, or is longer than 16 KiB'
 
 /** What a stream is to do, checked and with its defaults filled in. */
 export interface Plan {
@@ -55,7 +56,7 @@ export function planStream(
   }
 
   const firstId = options.lastEventId ?? fromByteString(headers.get(LAST_EVENT_ID)?.[1] ?? '')
-  if (idField(firstId) === undefined) throw invalid('lastEventId holds a control character, or is longer than 16 KiB')
+  if (idField(firstId) === undefined) throw invalid(BAD_ID)
   headers.delete(LAST_EVENT_ID)
 
   const resumable = mode === 'sse' && request.method === 'GET'
@@ -87,8 +88,7 @@ export function requestFor(plan: Plan, lastEventId: string, changes: AttemptChan
 
   // Going on without the id would lose or repeat events in silence.
   if (id === undefined && changes?.path === undefined && !request.headers.has(LAST_EVENT_ID)) {
-    const problem = 'The stream cannot resume: its last event id holds a control character, or is longer than 16 KiB'
-    throw new ShotgunError('invalid_data', `${problem}. Send it in a path or header of your own from beforeAttempt`)
+    throw new ShotgunError('invalid_data', `The stream cannot resume: its ${BAD_ID}; send it from beforeAttempt`)
   }
   return request
 }

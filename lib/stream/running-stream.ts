@@ -32,15 +32,22 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener {
   #keepAlive: ReturnType<typeof setInterval> | undefined
 
   /** `inContext` is that of whoever starts it. Sharing a subscriber's saves entering it for each event. */
-  constructor(context: StreamContext, plan: Plan, inContext: InContext, ref = 1, parts = { Delivery, Lifecycle }) {
+  constructor(
+    context: StreamContext,
+    plan: Plan,
+    inContext: InContext,
+    ref = 1,
+    DeliveryKind = Delivery,
+    LifecycleKind = Lifecycle,
+  ) {
     const { signal, checkpoint, queueLimit } = plan.options
     if (signal?.aborted) throw abortError(signal)
     this.ref = ref
     this.inContext = inContext
     this.#context = context
     this.#plan = plan
-    this.delivery = new parts.Delivery(this, withDefaults(DEFAULT_QUEUE_LIMIT, queueLimit))
-    this.lifecycle = new parts.Lifecycle(context.transport, plan, this)
+    this.delivery = new DeliveryKind(this, withDefaults(DEFAULT_QUEUE_LIMIT, queueLimit))
+    this.lifecycle = new LifecycleKind(context.transport, plan, this)
     const { ledger } = this.delivery
     ledger.keeper = checkpoint && new Keeper(checkpoint, ledger, this)
   }
@@ -95,7 +102,7 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener {
   }
 
   onSaveFailed(error: ShotgunError): void {
-    if (!this.hasAudience) warn('After its stream had ended', error)
+    if (!this.hasAudience) warn('After its stream ended', error)
     this.cancel(error)
   }
 

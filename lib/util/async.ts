@@ -1,6 +1,6 @@
 import { ShotgunError } from '../errors.js'
 
-const settled = Promise.resolve()
+const settled = /* @__PURE__ */ Promise.resolve()
 
 export function noop(): void {}
 
@@ -29,8 +29,9 @@ const watchers = new WeakMap<AbortSignal, Set<() => void>>()
 export function onAbort(signal: AbortSignal | undefined, callback: (error: ShotgunError) => void): () => void {
   if (!signal) return noop
   const callbacks = watchers.get(signal) ?? new Set()
-  if (!watchers.has(signal)) watchers.set(signal, callbacks)
-  if (callbacks.size === 0) signal.addEventListener('abort', callWatchers)
+  watchers.set(signal, callbacks)
+  // Adding the same listener again does nothing.
+  signal.addEventListener('abort', callWatchers)
   const watcher = (): void => callback(abortError(signal))
   callbacks.add(watcher)
   return () => {
@@ -40,5 +41,5 @@ export function onAbort(signal: AbortSignal | undefined, callback: (error: Shotg
 }
 
 function callWatchers(this: AbortSignal): void {
-  for (const watcher of watchers.get(this) ?? []) watcher()
+  for (const watcher of watchers.get(this)!) watcher()
 }

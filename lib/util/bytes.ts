@@ -15,11 +15,9 @@ export function isBytes(value: unknown): value is ArrayBufferView | ArrayBuffer 
 
 /** Text as UTF-8, and bytes without a copy. */
 export function toBytes(value: string | ArrayBufferView | ArrayBuffer): Bytes {
-  if (typeof value === 'string') return runtime.asBytes(encoder.encode(value))
+  const view = typeof value === 'string' ? encoder.encode(value) : value
   return runtime.asBytes(
-    ArrayBuffer.isView(value)
-      ? new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
-      : new Uint8Array(value),
+    ArrayBuffer.isView(view) ? new Uint8Array(view.buffer, view.byteOffset, view.byteLength) : new Uint8Array(view),
   )
 }
 
@@ -43,9 +41,7 @@ export function fromByteString(bytes: string): string {
 }
 
 export function totalLength(chunks: readonly Bytes[]): number {
-  let length = 0
-  for (const chunk of chunks) length += chunk.length
-  return length
+  return chunks.reduce((length, chunk) => length + chunk.length, 0)
 }
 
 let empty: Bytes | undefined

@@ -8,6 +8,9 @@ export interface Runtime {
   /** The same memory, as the type that users get. */
   asBytes(bytes: Uint8Array): Bytes
   allocate(size: number): Bytes
+  /** The nearest line feed at `from` or after it, or before it; or -1. */
+  findLF(bytes: Bytes, from: number): number
+  findLastLF(bytes: Bytes, from: number): number
   /** Decodes UTF-8 into one string for each piece that `cut` finds. `width` is the bytes in a code unit. */
   decodePieces?(bytes: Bytes, cut: (text: Bytes, width: number) => number[]): string[] | undefined
   captureContext(): InContext
@@ -27,6 +30,8 @@ const later = (callback: () => void): void => void setTimeout(callback)
 export const runtime: Runtime = {
   asBytes: (bytes) => bytes as Bytes,
   allocate: (size) => new Uint8Array(size) as Bytes,
+  findLF: (bytes, from) => bytes.indexOf(0x0a, from),
+  findLastLF: (bytes, from) => bytes.lastIndexOf(0x0a, from),
   captureContext: () => direct,
   afterMicrotasks: later,
   nextTurn: later,

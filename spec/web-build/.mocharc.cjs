@@ -9,7 +9,11 @@ const NODE_ONLY = [
 ]
 
 module.exports = {
-  spec: 'spec/{connection,delivery,http,rx,stream}/*.spec.ts',
+  spec: [
+    'spec/{connection,delivery,http,rx,stream}/*.spec.ts',
+    'spec/sse/parse-event.spec.ts',
+    'spec/web-build/*.web.ts',
+  ],
   grep: NODE_ONLY.join('|'),
   invert: true,
   'node-option': ['import=tsx/esm', 'import=./spec/web-build/register.js'],

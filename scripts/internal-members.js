@@ -1,6 +1,5 @@
 // An application's minifier shortens variables and #private members, but cannot know which other members are internal.
-// This finds them by their types, and shortens them in the web build. Its source maps have the real names.
-import { minifySync } from 'rolldown/utils'
+// This finds them by their types.
 import ts from 'typescript'
 
 /** Members that we declare, but that code outside the build uses too. */
@@ -56,7 +55,7 @@ function memberAt(checker, node) {
   return undefined
 }
 
-/** The names that only ever stand for members of our own that are not public, the most used first. */
+/** The names that only ever stand for members of our own that are not public, the most used first; and all names. */
 function internalMembers(project) {
   const { fileNames, options } = ts.getParsedCommandLineOfConfigFile(project, {}, ts.sys)
   const program = ts.createProgram(fileNames, options)
@@ -79,31 +78,17 @@ function internalMembers(project) {
     ts.forEachChild(node, visit)
   }
   program.getSourceFiles().filter(isOurs).forEach(visit)
-  return [...declared].filter((name) => !kept.has(name)).sort((a, b) => (uses.get(b) ?? 0) - (uses.get(a) ?? 0))
+  const internal = [...declared].filter((name) => !kept.has(name))
+  return [internal.sort((a, b) => (uses.get(b) ?? 0) - (uses.get(a) ?? 0)), new Set([...kept, ...uses.keys()])]
 }
 
-const LETTERS = 'tenrisoachlfudpmygvwbxkjqzTENRISOACHLFUDPMYGVWBXKJQZ'
-/** No real member has one letter, or a letter and then a `$` or a `_`. */
-const shortName = (index) => LETTERS[index % LETTERS.length] + ['', '$', '_', '$$'][Math.floor(index / LETTERS.length)]
+const LETTERS = [...'tenrisoachlfudpmygvwbxkjqzTENRISOACHLFUDPMYGVWBXKJQZ']
 
-/** From each internal name to its short one. */
+/** From each internal name to a short one that no other member has. */
 export function shortNames(project) {
-  return Object.fromEntries(internalMembers(project).map((name, index) => [name, shortName(index)]))
-}
-
-export function shortMembers(project) {
-  const cache = shortNames(project)
-  const mangleProps = { include: new RegExp(`^(${Object.keys(cache).join('|')})$`), cache }
-  const options = {
-    module: true,
-    compress: { target: 'es2022' },
-    mangle: false,
-    codegen: { removeWhitespace: false },
-    mangleProps,
-    sourcemap: true,
-  }
-  return {
-    name: 'short-members',
-    renderChunk: (code, { fileName }) => minifySync(fileName, code, options),
-  }
+  const [names, taken] = internalMembers(project)
+  const free = ['', ...LETTERS]
+    .flatMap((last) => LETTERS.map((first) => first + last))
+    .filter((name) => !taken.has(name))
+  return Object.fromEntries(names.map((name, index) => [name, free[index]]))
 }
