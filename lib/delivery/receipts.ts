@@ -38,7 +38,10 @@ interface Current {
 
 const globals = globalThis as Record<symbol, Current | undefined>
 
-/** Global, so that a feed of one build of this package and an operator of another still work together. */
+/**
+ * Global, so that a feed of one build of this package and an operator of another still work together.
+ * The members that they reach through it must keep their names: see scripts/internal-members.js.
+ */
 export const current: Current = (globals[Symbol.for('shotgun-sse.receipts.1')] ??= { receipts: undefined })
 
 export function withReceipts<T>(receipts: Receipts | undefined, run: () => T): T {

@@ -101,10 +101,10 @@ export function buildRequest(
   } else if (options.body != null) {
     ;[body, type] = readBody(options.body, headers.get('content-length')?.[1])
   }
-  if (type && !headers.has('content-type')) setHeader(headers, 'Content-Type', type)
+  const givenType = headers.get('content-type')?.[1]
+  if (type && !givenType) setHeader(headers, 'Content-Type', type)
   // Whoever encodes a form has to add its boundary.
-  const bareForm = headers.get('content-type')?.[1] === 'multipart/form-data' && body instanceof FormData
-  if (bareForm) headers.delete('content-type')
+  if (givenType === 'multipart/form-data' && body instanceof FormData) headers.delete('content-type')
   if (((body as Bytes | undefined)?.length ?? (body as Blob | undefined)?.size) === 0) body = undefined
 
   const request = { origin: base.origin, method, path, headers, body }

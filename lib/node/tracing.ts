@@ -62,7 +62,8 @@ function send(inner: Transport, request: Request, options: SendOptions, receiver
   })
 
   channel.start.publish(trace)
-  const flow = inner.send(withAddedHeaders(request, trace), options, traced)
+  // A subscriber may have entered an async context for the request.
+  const flow = inner.send(withAddedHeaders(request, trace), { ...options, inContext: undefined }, traced)
   channel.end.publish(trace)
   return {
     pause: () => flow.pause(),

@@ -68,3 +68,17 @@ overEachTransport(
   },
   [HTTP1, HTTPS],
 )
+
+describe("a subscriber to a stream's request", () => {
+  it('can enter an async context in which it is sent', async () => {
+    const { url } = await HTTP1.serve((_, response) => feed(response, 'data: a\n\n'))
+    const { stdout } = await startCode(`
+      import { AsyncLocalStorage } from 'node:async_hooks'
+      import { subscribe } from 'node:diagnostics_channel'
+      const storage = new AsyncLocalStorage()
+      subscribe('tracing:shotgun-sse:request:start', () => storage.enterWith('span'))
+      subscribe('undici:request:create', () => console.log(storage.getStore()))
+      for await (const event of sse('${url}')) break`).exited
+    expect(stdout).to.equal('span\n')
+  })
+})
