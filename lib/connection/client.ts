@@ -40,11 +40,6 @@ export class Client implements ConnectionContext {
     return ++this.#lastRef
   }
 
-  dispose(): void {
-    // An upload may outlast its response.
-    this.lifetime.windDown(() => void this.transport.close?.())
-  }
-
   notify(notice: Notice): void {
     this.onNotice?.(notice)
     runtime.publish?.(notice)

@@ -15,7 +15,10 @@ export class Ledger {
   working = 0
   /** Set if the stream has a checkpoint. */
   keeper: Keeper | undefined
-  /** In the order of delivery, from the first that is held. Some of the others may be done by now. */
+  /**
+   * In the order of delivery, from the first that is held. Some of the others may be done by now.
+   * A `LinkedList` would be simpler, but `sse` in the web build has no room for one.
+   */
   #undone: Queue<Receipt> | undefined
   readonly #onRelease: () => void
   /** The earliest event that will never be done. */

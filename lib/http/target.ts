@@ -6,7 +6,7 @@ type QueryValue = string | number | boolean | bigint
 /** A list repeats its key, and `undefined` is left out. */
 export type Query = Readonly<Record<string, QueryValue | readonly QueryValue[] | undefined>> | URLSearchParams
 
-const QUERY_TYPES = /string|number|boolean|bigint/
+const QUERY_TYPES = ['string', 'number', 'boolean', 'bigint']
 
 /** The request target. Escapes that the path already has are kept. */
 export function buildTarget(method: string, path: unknown, query: Query | undefined): string {
@@ -31,7 +31,7 @@ function searchOf(query: Query): string {
   const search = new URLSearchParams()
   for (const [key, values] of Object.entries(query)) {
     for (const value of values === undefined ? [] : [values].flat()) {
-      if (!QUERY_TYPES.test(typeof value)) throw invalid(`query.${key} must be a string, a number or a boolean`)
+      if (!QUERY_TYPES.includes(typeof value)) throw invalid(`query.${key} must be a string, a number or a boolean`)
       search.append(key, String(value))
     }
   }

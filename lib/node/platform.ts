@@ -20,6 +20,7 @@ export class NodeClient extends Client {
   readonly sockets: SocketTransport | undefined
 
   constructor(location: Location, options: ConnectionOptions) {
+    // The same text, but one string for all clients of this origin.
     const origin = parseOrigin(location.origin).href
     const [settings, headers] = resolveSettings(origin, options, location.credentials)
     super(origin, headers, settings)
@@ -28,6 +29,11 @@ export class NodeClient extends Client {
     this.sockets = settings.fetch ? undefined : new SocketTransport(this, settings)
     const transport = this.sockets ?? fetchTransport(settings)
     this.transport = withTracing(this.cookies ? withCookies(transport, this.cookies) : transport)
+  }
+
+  dispose(): void {
+    // An upload may outlast its response.
+    this.lifetime.windDown(() => void this.transport.close?.())
   }
 }
 

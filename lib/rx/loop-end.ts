@@ -10,7 +10,7 @@ const MAX_WAITING = 1_000_000
 /** With `value` first, V8 knows the shape, and resolves a promise to it without looking for a `then`. */
 type Result<T> = IteratorResult<T, undefined>
 
-const DONE: Result<never> = { value: undefined, done: true }
+const DONE: Result<never> = Object.freeze({ value: undefined, done: true })
 
 /**
  * The end of a pipe at `for await`. A value holds its stream back until the loop asks for the next.

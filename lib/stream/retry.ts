@@ -1,4 +1,4 @@
-import { ShotgunError } from '../errors.js'
+import { ShotgunError, type ErrorCode } from '../errors.js'
 import { LONGEST_DELAY } from '../util/timers.js'
 
 export type Reconnect = 'never' | 'on-drop' | 'always'
@@ -17,8 +17,7 @@ export const DEFAULT_BACKOFF: Backoff = { initial: 1000, max: 30_000, attempts: 
 /** Keeps a server's `retry: 0` from making a hot loop. */
 const LEAST_SERVER_RETRY = 50
 
-/** Every kind of timeout is. */
-const TRANSIENT = /connect_failed|dropped|timeout/
+const TRANSIENT: ErrorCode[] = ['connect_failed', 'dropped', 'timeout', 'idle_timeout', 'pool_timeout']
 
 export interface Situation {
   /** How the attempt ended; `undefined` is a clean end. */
@@ -48,7 +47,7 @@ export function nextStep(situation: Situation): 'stop' | 'refresh' | 'retry' {
 }
 
 function isTransient({ code, statusCode = 0 }: ShotgunError): boolean {
-  if (code !== 'http_status') return TRANSIENT.test(code)
+  if (code !== 'http_status') return TRANSIENT.includes(code)
   return statusCode === 408 || statusCode === 429 || (statusCode >= 500 && statusCode < 600 && statusCode !== 501)
 }
 
