@@ -8,7 +8,7 @@ import { KiB, MiB } from '../../util/bytes.js'
 import { Relay } from '../relay.js'
 
 /** The most that a paused stream holds unread. */
-const STREAM_WINDOW = 256 * KiB
+const STREAM_WINDOW = MiB
 /** Node credits this window as bytes arrive, so paused streams cannot use it up. */
 const SESSION_WINDOW = 16 * MiB
 /** In MB. Node counts request bodies against it, and past its default of 10 refuses responses. */
