@@ -39,7 +39,10 @@ export interface SendOptions {
   listener?: { notify(notice: Informational): void }
   /** The stream that this request serves. */
   ref?: number
-  /** The body goes to the event parser: it has to be decoded, and the server's chunk boundaries are of no use. */
+  /**
+   * The body goes to the event parser: it has to be decoded, and the server's chunk boundaries are of no use.
+   * The receiver copies what it keeps, so a chunk may be freed as soon as `onData` returns.
+   */
   forEvents?: boolean
 }
 

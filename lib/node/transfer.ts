@@ -4,6 +4,7 @@ import { DEFAULT_TIMEOUT } from '../http/request.js'
 import type { Flow } from '../http/transport.js'
 import { soon } from '../util/async.js'
 import { startTimer, type Timer } from '../util/timers.js'
+import { free } from './free.js'
 import type { Loss, WireReceiver } from './link.js'
 import type { Upload, UploadSink } from './upload.js'
 
@@ -22,6 +23,8 @@ export abstract class Transfer implements Flow {
   #receiver: WireReceiver | undefined
   #heads: [number, ResponseHeaders][] | undefined
   #chunks: Buffer[] | undefined
+  /** The read that the latest of the chunks lies in, if it is to be freed after them. */
+  #read: Buffer | undefined
   #outcome: ((receiver: WireReceiver) => void) | undefined
   #scheduled = false
   #released = false
@@ -62,8 +65,10 @@ export abstract class Transfer implements Flow {
     this.#schedule()
   }
 
-  protected data(chunk: Buffer): void {
+  /** `read` is what the chunk is a view of, if nothing will need that once the receiver has been called. */
+  protected data(chunk: Buffer, read?: Buffer): void {
     if (this.over) return
+    this.#read = read
     if (this.#chunks) return void this.#chunks.push(chunk)
     this.#chunks = [chunk]
     this.#schedule()
@@ -132,9 +137,10 @@ export abstract class Transfer implements Flow {
     const heads = transfer.#heads
     // Data may be found before the parser has reported the head.
     const chunks = transfer.statusCode >= 200 ? transfer.#chunks : undefined
+    const read = chunks && transfer.#read
     const outcome = transfer.#outcome
     transfer.#heads = undefined
-    if (chunks) transfer.#chunks = undefined
+    if (chunks) transfer.#chunks = transfer.#read = undefined
     transfer.#scheduled = false
 
     if (outcome && !transfer.#lateUpload) transfer.#release()
@@ -143,6 +149,7 @@ export abstract class Transfer implements Flow {
       else transfer.#receiver?.onHeaders(statusCode, headers)
     }
     if (chunks) transfer.#receiver?.onData(chunks)
+    if (read) free(read)
     if (outcome && transfer.#receiver) outcome(transfer.#receiver)
   }
 }

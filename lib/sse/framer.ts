@@ -51,25 +51,23 @@ export class Framer {
     this.#maxSize = maxSize
   }
 
-  /** Throws `too_large` once the blocks before the offender are delivered. */
+  /** Throws `too_large` once the blocks before the offender are delivered. It keeps no view of the chunks. */
   push(chunks: readonly Bytes[]): void {
     const held = this.#held
     let from = held.length
+    // Most reads are whole blocks, and need no copy.
+    if (from === 0 && chunks.length === 1 && !this.#atStreamStart) {
+      const bytes = chunks[0]!
+      const used = this.#cut(bytes, 0)
+      if (used < bytes.length) held.append([bytes.subarray(used)])
+      return
+    }
     held.append(chunks)
     if (this.#atStreamStart) {
       if (!this.#skipByteOrderMark()) return
       from = 0
     }
-    const { bytes } = held
-    if (from === bytes.length) return
-    // The usual case needs no look at single lines: no block can be too large, and none has been begun on.
-    const end = this.#commented ? 0 : lastBlockEnd(bytes, from, bytes.length)
-    if (end > 0 && end <= this.#maxSize && this.#sink.onBlocks?.(end < bytes.length ? bytes.subarray(0, end) : bytes)) {
-      held.discard(end)
-      from = this.#fieldsStart = this.#lineStart = 0
-      this.#afterCR = false
-    }
-    if (from < held.length) this.#scan(held.bytes, from)
+    held.discard(this.#cut(held.bytes, from))
   }
 
   /** The open block, unless it has nothing but comments. */
@@ -94,8 +92,22 @@ export class Framer {
     return true
   }
 
-  /** Goes through the lines that end at `from` or later. */
-  #scan(bytes: Bytes, from: number): void {
+  /** Passes on what ends at `from` or later, and returns where the open block starts. */
+  #cut(bytes: Bytes, from: number): number {
+    if (from === bytes.length) return 0
+    // The usual case needs no look at single lines: no block can be too large, and none has been begun on.
+    const end = this.#commented ? 0 : lastBlockEnd(bytes, from, bytes.length)
+    const isAll = end === bytes.length
+    if (end === 0 || end > this.#maxSize || !this.#sink.onBlocks?.(isAll ? bytes : bytes.subarray(0, end))) {
+      return this.#scan(bytes, from)
+    }
+    this.#fieldsStart = this.#lineStart = 0
+    this.#afterCR = false
+    return isAll ? end : end + this.#scan(bytes.subarray(end), 0)
+  }
+
+  /** As `#cut`, line by line. */
+  #scan(bytes: Bytes, from: number): number {
     let blockStart = 0
     let fieldsStart = this.#fieldsStart
     let lastLineEnd = this.#lastLineEnd
@@ -142,10 +154,10 @@ export class Framer {
     if (lineStart < bytes.length) this.#checkSize(bytes.length - fieldsStart)
 
     this.#afterCR = bytes.at(-1) === CR
-    this.#held.discard(blockStart)
     this.#fieldsStart = fieldsStart - blockStart
     this.#lastLineEnd = lastLineEnd - blockStart
     this.#lineStart = lineStart - blockStart
+    return blockStart
   }
 
   #checkSize(size: number): void {

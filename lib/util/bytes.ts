@@ -53,27 +53,19 @@ let empty: Bytes | undefined
 export class ByteBuffer {
   length = 0
   #store: Bytes = (empty ??= runtime.allocate(0))
-  /** Whether the store is a chunk of the caller's, which must not be written to. */
-  #borrowed = false
 
   /** A view, valid until the next change. */
   get bytes(): Bytes {
     return this.length === this.#store.length ? this.#store : this.#store.subarray(0, this.length)
   }
 
+  /** Copies them. */
   append(chunks: readonly Bytes[]): void {
-    if (this.length === 0 && chunks.length === 1) {
-      this.#store = chunks[0]!
-      this.#borrowed = true
-      this.length = this.#store.length
-      return
-    }
     const needed = this.length + totalLength(chunks)
     if (needed > this.#store.length) {
       const grown = runtime.allocate(Math.max(needed, 2 * this.#store.length))
       grown.set(this.bytes)
       this.#store = grown
-      this.#borrowed = false
     }
     for (const chunk of chunks) {
       this.#store.set(chunk, this.length)
@@ -84,7 +76,6 @@ export class ByteBuffer {
   /** Forgets the first `count` bytes. An empty buffer holds no memory. */
   discard(count: number): void {
     if (count === this.length) this.#store = empty!
-    else if (this.#borrowed) this.#store = this.#store.subarray(count)
     else if (count > 0) this.#store.copyWithin(0, count, this.length)
     this.length -= count
   }

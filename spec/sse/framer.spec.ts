@@ -17,7 +17,12 @@ function read(chunks, { maxEventSize = undefined, flush = false, keepRaw = true 
     maxEventSize,
   )
   try {
-    for (const chunk of chunks) reader.read([Buffer.from(chunk)], 'sse')
+    for (const chunk of chunks) {
+      const bytes = Buffer.from(chunk)
+      reader.read([bytes], 'sse')
+      // A transport may free a chunk after the call.
+      bytes.fill(0)
+    }
     reader.endBody(true, flush)
   } catch (error) {
     log.push({ failed: error.code })

@@ -131,7 +131,7 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
     if (!this.#chunks) return read
     const data = this.#chunks.read(read)
     const { rest } = this.#chunks
-    if (data.length > 0) this.data(data)
+    if (data.length > 0) this.data(data, rest ? undefined : read)
     if (!rest) return undefined
     this.#chunks = undefined
     return this.#withheld ? Buffer.concat([Buffer.from(this.#withheld, 'latin1'), rest]) : rest
