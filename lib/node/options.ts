@@ -95,8 +95,6 @@ const DEFAULTS = {
 export type Settings = ConnectionOptions &
   Required<Pick<ConnectionOptions, keyof typeof DEFAULTS>> & { pool: PoolLimits }
 
-const USER_AGENT: readonly [string, string] = ['User-Agent', 'shotgun-sse']
-
 const profiles = new Map<string, ConnectionOptions>([['default', {}]])
 
 /** Registers options for `profile: name`. Those of `'default'` apply to every connection opened afterwards. */
@@ -116,15 +114,12 @@ export function resolveSettings(
   const named = profiles.get(profile)
   if (!named) throw invalid(`profile ${JSON.stringify(profile)} is not defined; call defineProfile first`)
 
-  const headers: HeaderMap = new Map([
-    ['host', ['Host', parseOrigin(origin).authority]],
-    ['user-agent', USER_AGENT],
-  ])
-  const layers = [profiles.get('default')!, named, { basicAuth: credentials }, options]
+  const layers: ConnectionOptions[] = [profiles.get('default')!, named, { basicAuth: credentials }, options]
   const settings = layers.reduce<Settings>(overlay, DEFAULTS)
   if (settings.fetch) refuseSocketOptions(profile === 'default' ? [options] : [named, options])
   else checkCombination(settings)
-  return [settings, checkWireHeaders(layers.reduce<HeaderMap>(mergeHeaders, headers))]
+  const withHeaders = layers.filter(({ headers, basicAuth }) => headers !== undefined || basicAuth)
+  return [settings, checkWireHeaders(withHeaders.reduce<HeaderMap>(mergeHeaders, parseOrigin(origin).headers))]
 }
 
 /** Most connections change nothing, and then share the object that they started from. */

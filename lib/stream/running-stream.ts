@@ -65,7 +65,7 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener {
   }
 
   notify(body: StreamNoticeBody): void {
-    const notice = { ...body, ref: this.ref }
+    const notice = Object.assign({}, body, { ref: this.ref })
     const onFailure = (error: unknown): void => warn('onNotice failed', error)
     withReceipts(NO_RECEIPTS, () => {
       try {

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { gzipSync } from 'node:zlib'
 import { expect } from 'chai'
 import { free } from '../../lib/node/free.js'
-import { collect, dataOf, failure, range } from '../support/helpers.js'
+import { collect, dataOf, failure, range, turns } from '../support/helpers.js'
 import { overEachTransport } from '../support/servers.js'
 
 describe('free', () => {
@@ -30,7 +30,7 @@ overEachTransport('a body that comes in large reads', (over) => {
     const { conn } = await over.setUp(async (_, response) => {
       response.writeHead(statusCode, { 'content-type': 'text/event-stream', ...headers }).flushHeaders()
       for (let at = 0; at < body.length; at += 30_000) {
-        await new Promise(setImmediate)
+        await turns(5)
         await new Promise((resolve) => response.write(body.subarray(at, at + 30_000), resolve))
       }
       response.end()

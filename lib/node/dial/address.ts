@@ -1,3 +1,4 @@
+import type { HeaderMap } from '../../http/headers.js'
 import { withBrackets, withoutBrackets, type Scheme } from '../../http/origin.js'
 
 export interface Address {
@@ -14,6 +15,8 @@ export interface Origin extends Address {
   /** As in `https://example.com:8443`. */
   href: string
   url: URL
+  /** What every request to it starts with. */
+  headers: HeaderMap
 }
 
 export function hostAndPort({ host, port }: Address): string {
@@ -28,5 +31,6 @@ export function parseOrigin(href: string): Origin {
   const url = new URL(href)
   const scheme = url.protocol === 'https:' ? 'https' : 'http'
   const port = Number(url.port || (scheme === 'https' ? 443 : 80))
-  return (latest = { scheme, host: withoutBrackets(url.hostname), port, authority: url.host, href, url })
+  const headers: HeaderMap = new Map([['host', ['Host', url.host]], ['user-agent', ['User-Agent', 'shotgun-sse']]])
+  return (latest = { scheme, host: withoutBrackets(url.hostname), port, authority: url.host, href, url, headers })
 }

@@ -2,12 +2,13 @@ import type { Socket } from 'node:net'
 import { setImmediate } from 'node:timers'
 import { closedError } from '../../errors.js'
 import { onAbort } from '../../util/async.js'
+import { LinkedList, type ListNode } from '../../util/linked-list.js'
 import { Dial, type Greet, type Purpose, type Route } from './dial.js'
 
 /** Makes every socket of a connection, whatever it will speak, and so can close them all. */
 export class Dialler {
-  /** Those under way, and those whose socket is open. */
-  readonly #dials = new Set<Dial>()
+  /** The dials that are under way, and the sockets of those that are over. */
+  readonly #open = new LinkedList<Dial | Socket>()
   #closed = false
   #onEmpty: (() => void) | undefined
 
@@ -16,31 +17,33 @@ export class Dialler {
     if (this.#closed) throw closedError()
     const dial = new Dial(route, purpose)
     const unwatch = onAbort(signal, (error) => dial.cancel(error))
-    this.#dials.add(dial)
+    const node = this.#open.add(dial)
     try {
       return await dial.run(greet)
     } finally {
       unwatch()
-      this.#forgetWhenClosed(dial, dial.socket)
+      if (dial.socket?.closed === false) this.#keepUntilClosed(dial.socket)
+      this.#forget(node)
     }
   }
 
   /** Call it once. Resolves when the last socket has closed. */
   async close(): Promise<void> {
     this.#closed = true
-    for (const dial of this.#dials) if (!dial.finished) dial.cancel(closedError())
+    for (const dial of this.#open.values()) if (dial instanceof Dial && !dial.finished) dial.cancel(closedError())
     // An HTTP/2 session takes a turn to say goodbye.
     await new Promise((resolve) => setImmediate(resolve))
-    for (const dial of this.#dials) dial.socket?.destroy()
-    if (this.#dials.size > 0) await new Promise<void>((resolve) => (this.#onEmpty = resolve))
+    for (const socket of this.#open.values()) if (!(socket instanceof Dial)) socket.destroy()
+    if (this.#open.length > 0) await new Promise<void>((resolve) => (this.#onEmpty = resolve))
   }
 
-  #forgetWhenClosed(dial: Dial, socket: Socket | undefined): void {
-    const forget = (): void => {
-      this.#dials.delete(dial)
-      if (this.#dials.size === 0) this.#onEmpty?.()
-    }
-    if (!socket || socket.closed) forget()
-    else socket.on('close', forget)
+  #keepUntilClosed(socket: Socket): void {
+    const node = this.#open.add(socket)
+    socket.on('close', () => this.#forget(node))
+  }
+
+  #forget(node: ListNode<Dial | Socket>): void {
+    this.#open.remove(node)
+    if (this.#open.length === 0) this.#onEmpty?.()
   }
 }

@@ -13,7 +13,7 @@ import { headRewriter } from './request-head.js'
 import { headersTooLarge, notHttp } from './response-head.js'
 import { tapReads, type ReadTap } from './socket-tap.js'
 import { Http1Transfer, type TransferOwner } from './transfer.js'
-import { createClient, dispatchOptions, reportLeft, type Client } from './undici-client.js'
+import { createClient, dispatchOptions, reportLeft, trimClient, type Client } from './undici-client.js'
 
 /** One socket, with an undici client that never gets another. */
 export class Http1Link implements Link, TransferOwner, ReadTap {
@@ -106,7 +106,11 @@ export class Http1Link implements Link, TransferOwner, ReadTap {
 
   #createClient(): Client {
     return createClient(this.#route.origin.url, (use) => {
-      const connect = (): void => (this.accepting ? use(null, this.socket) : this.destroy())
+      const connect = (): void => {
+        if (!this.accepting) return this.destroy()
+        use(null, this.socket)
+        trimClient(this.#client!, this.socket)
+      }
       // undici checks a socket that it has used for a FIN that is waiting to be read, but not one that has lain
       // idle since it was dialled.
       if (this.#justDialled) soon(connect)
