@@ -55,7 +55,7 @@ let lastOrder = 0
  * This is all that a feed needs, as its consumer is there from the start.
  */
 export class Delivery {
-  readonly ledger = new Ledger(() => this.drain())
+  readonly ledger: Ledger = new Ledger(this)
   /** Set at either limit, until it is down to half of both. */
   full = false
   /** While set, notices are given but items are not. */

@@ -20,13 +20,14 @@ export class Ledger {
    * A `LinkedList` would be simpler, but `sse` in the web build has no room for one.
    */
   #undone: Queue<Receipt> | undefined
-  readonly #onRelease: () => void
+  /** Drained after each release. */
+  readonly #queue: { drain(): void }
   /** The earliest event that will never be done. */
   #failed: Pick<Receipt, 'order' | 'before'> | undefined
   #flushes: Set<() => void> | undefined
 
-  constructor(onRelease: () => void) {
-    this.#onRelease = onRelease
+  constructor(queue: { drain(): void }) {
+    this.#queue = queue
   }
 
   /** The id up to which every event is done. Not to be read while one is being delivered. */
@@ -52,7 +53,7 @@ export class Ledger {
       this.#countEvent(receipt, -1)
       if (this.#undone) this.#forgetDone(this.#undone)
     }
-    this.#onRelease()
+    this.#queue.drain()
   }
 
   fail({ order, before }: Receipt): void {

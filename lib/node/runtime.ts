@@ -12,8 +12,8 @@ function captureContext(): InContext {
   const resource = new AsyncResource('shotgun-sse')
   // Where the runtime gives no ids, there is no telling that the context is already current.
   const id = resource.asyncId() || NaN
-  return (run, argument) =>
-    executionAsyncId() === id ? run(argument!) : resource.runInAsyncScope(run, undefined, argument!)
+  return (run, argument, self) =>
+    executionAsyncId() === id ? run.call(self, argument!) : resource.runInAsyncScope(run, self, argument!)
 }
 
 export const nodeRuntime: Runtime = {

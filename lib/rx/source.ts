@@ -1,5 +1,5 @@
 import type { Subscriber } from 'rxjs'
-import type { Consumer, Delivery } from '../delivery/delivery.js'
+import type { Consumer, Delivery, Item } from '../delivery/delivery.js'
 import { current } from '../delivery/receipts.js'
 import { runtime, type InContext } from '../util/runtime.js'
 import { LoopEnd } from './loop-end.js'
@@ -12,31 +12,44 @@ const MAX_INSTANT_ENDS = 8
 /** In milliseconds. */
 const INSTANT = 10
 
+/** Gives a delivery's items to a subscriber. One object, where closures would be six for each event to pass through. */
+class SubscriberConsumer<T> implements Consumer {
+  readonly inContext = runtime.captureContext()
+  readonly #subscriber: Subscriber<T>
+  readonly #feed: { instantEnds: number }
+  /** Unset by the first item. */
+  #emptySince: number | undefined = Date.now()
+
+  constructor(subscriber: Subscriber<T>, feed: { instantEnds: number }) {
+    this.#subscriber = subscriber
+    this.#feed = feed
+  }
+
+  take({ value }: Item): void {
+    const subscriber = this.#subscriber
+    this.#emptySince = undefined
+    // A loop's body runs in a promise continuation, which has its own context.
+    if (subscriber instanceof LoopEnd) subscriber.next(value)
+    else this.inContext(subscriber.next, value as T, subscriber)
+  }
+
+  end(error: Error | undefined): void {
+    const subscriber = this.#subscriber
+    const announce = (): void => this.inContext(() => (error ? subscriber.error(error) : subscriber.complete()))
+    const isInstant = Date.now() - (this.#emptySince ?? -Infinity) < INSTANT
+    if (isInstant && ++this.#feed.instantEnds > MAX_INSTANT_ENDS) setTimeout(announce)
+    else announce()
+  }
+}
+
 /** The subscribe function of a feed whose values come from a delivery. `open` is called for each subscription, and given its context. */
 export function fromDelivery<T>(open: (inContext: InContext) => Delivery): (subscriber: Subscriber<T>) => void {
-  let instantEnds = 0
+  const feed = { instantEnds: 0 }
   return (subscriber) => {
     if (subscriber.closed) return
-    const subscribedAt = Date.now()
-    const inContext = runtime.captureContext()
-    let isEmpty = true
-    const next = (value: unknown): void => subscriber.next(value as T)
-    // A loop's body runs in a promise continuation, which has its own context.
-    const isLoop = subscriber instanceof LoopEnd
-    const consumer: Consumer = {
-      take({ value }) {
-        isEmpty = false
-        if (isLoop) next(value)
-        else inContext(next, value)
-      },
-      end(error) {
-        const announce = (): void => inContext(() => (error ? subscriber.error(error) : subscriber.complete()))
-        if (isEmpty && Date.now() - subscribedAt < INSTANT && ++instantEnds > MAX_INSTANT_ENDS) setTimeout(announce)
-        else announce()
-      },
-    }
+    const consumer = new SubscriberConsumer(subscriber, feed)
     try {
-      const delivery = open(inContext)
+      const delivery = open(consumer.inContext)
       if (delivery.ledger.keeper) current.pipeEnd?.watch(delivery.ledger.keeper)
       subscriber.add(() => delivery.detach(consumer))
       delivery.attach(consumer)

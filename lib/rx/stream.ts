@@ -58,6 +58,15 @@ export class Stream<T> extends Feed<T> {
   }
 }
 
+const ASYNC_REQUEST_CHECKS: Checks<SseRequestOptions & { maxBodySize: number }> = {
+  ...STREAM_CHECKS,
+  // Of no effect here, but one set of options may serve sync and async requests alike.
+  maxBodySize: REQUEST_CHECKS.maxBodySize,
+  async: aBoolean,
+  asyncMode: oneOf('binary', 'sse'),
+  handleEvent: aFunction,
+}
+
 /** Resolves on the headers of the first accepted response. */
 export function startStream<T>(
   context: ConnectionContext,
@@ -65,18 +74,11 @@ export function startStream<T>(
   path: string,
   options: SseRequestOptions | BinaryRequestOptions,
 ): Promise<Stream<T>> {
-  checkOptions(options, {
-    ...STREAM_CHECKS,
-    // Of no effect here, but one set of options may serve sync and async requests alike.
-    maxBodySize: REQUEST_CHECKS.maxBodySize,
-    async: aBoolean,
-    asyncMode: oneOf('binary', 'sse'),
-    handleEvent: aFunction,
-  } satisfies Checks<SseRequestOptions & { maxBodySize: number }>)
+  checkOptions(options, ASYNC_REQUEST_CHECKS)
   const plan = planStream(context, { mode: options.asyncMode ?? 'binary', cold: false, method, path }, options)
   const handleEvent = options.handleEvent as ((entry: Entry) => unknown) | undefined
   return new Promise((resolve, reject) => {
-    const stream = new ConnectionStream(context, { ...plan, rawBlocks }, runtime.captureContext())
+    const stream = new ConnectionStream(context, Object.assign(plan, { rawBlocks }), runtime.captureContext())
     stream.onStarted = (error) => {
       if (error) return reject(error)
       resolve(new Stream(stream))

@@ -1,7 +1,11 @@
 import type { Bytes } from '#platform-types'
 
-/** Calls a function in the async context that was current when this was captured. */
-export type InContext = <Result, Argument = void>(run: (argument: Argument) => Result, argument?: Argument) => Result
+/** Calls a function, or a method of `self`, in the async context that was current when this was captured. */
+export type InContext = <Result, Argument = void>(
+  run: (argument: Argument) => Result,
+  argument?: Argument,
+  self?: object,
+) => Result
 
 /** What Node has, or does faster. */
 export interface Runtime {
@@ -23,7 +27,7 @@ export interface Runtime {
   statusText?(statusCode: number): string | undefined
 }
 
-const direct: InContext = (run, argument) => run(argument!)
+const direct: InContext = (run, argument, self) => run.call(self, argument!)
 const later = (callback: () => void): void => void setTimeout(callback)
 
 /** These work anywhere. The Node entry replaces them when it is loaded. */

@@ -5,7 +5,7 @@ import { Ledger } from '../../lib/delivery/ledger.js'
 import { Queue } from '../../lib/util/queue.js'
 
 function ledgerWithCheckpoint() {
-  const ledger = Object.assign(new Ledger(() => {}), { keeper: {} })
+  const ledger = Object.assign(new Ledger({ drain() {} }), { keeper: {} })
   let order = 0
   const deliver = () => {
     const receipt = { ledger, order: ++order, size: 1, before: ledger.cursor, holds: 0 }

@@ -31,6 +31,9 @@ export function parseOrigin(href: string): Origin {
   const url = new URL(href)
   const scheme = url.protocol === 'https:' ? 'https' : 'http'
   const port = Number(url.port || (scheme === 'https' ? 443 : 80))
-  const headers: HeaderMap = new Map([['host', ['Host', url.host]], ['user-agent', ['User-Agent', 'shotgun-sse']]])
+  const headers: HeaderMap = new Map([
+    ['host', ['Host', url.host]],
+    ['user-agent', ['User-Agent', 'shotgun-sse']],
+  ])
   return (latest = { scheme, host: withoutBrackets(url.hostname), port, authority: url.host, href, url, headers })
 }

@@ -4,6 +4,10 @@ declare module 'undici/lib/dispatcher/client.js' {
 
 declare module 'undici/lib/core/symbols.js' {
   const symbols: {
- readonly kConnector: unique symbol; readonly kListeners: unique symbol; readonly kQueue: unique symbol; readonly kRunningIdx: unique symbol }
+    readonly kConnector: unique symbol
+    readonly kListeners: unique symbol
+    readonly kQueue: unique symbol
+    readonly kRunningIdx: unique symbol
+  }
   export default symbols
 }
