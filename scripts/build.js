@@ -7,6 +7,7 @@ import { chmodSync, copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, 
 import { createRequire, isBuiltin } from 'node:module'
 import { dirname, join, posix, resolve } from 'node:path'
 import { build } from 'rolldown'
+import { leanUndici, PLAIN_WASM } from './lean-undici.js'
 import { shrink } from './shrink.js'
 import { wholeLineParser } from './whole-line-parser.js'
 
@@ -18,17 +19,13 @@ function write(path, text) {
   writeFileSync(path, text)
 }
 
-/** Parts of undici and ws that our use of them never reaches. */
-const UNUSED = /\/client-h2\.js$|\/web\/fetch\/body\.js$|^(bufferutil|utf-8-validate)$/
-
-const PLAIN_WASM = 'llhttp-wasm.cjs'
+/** Native add-ons that ws can do without. */
+const UNUSED = /^(bufferutil|utf-8-validate)$/
 
 const nodeImports = {
   name: 'node-imports',
   resolveId(id) {
     if (id === 'rxjs') return resolve('scripts/rxjs-modules.js')
-    // undici needs this 70 KB only where WebAssembly has no SIMD.
-    if (id.endsWith('/llhttp-wasm.js')) return { id: `./${PLAIN_WASM}`, external: true }
     if (id.startsWith('rxjs/')) return { id, external: true }
     if (isBuiltin(id)) return { id: id.replace(/^(node:)?/, 'node:'), external: true }
     return UNUSED.test(id) ? '\0unused' : null
@@ -49,7 +46,7 @@ async function buildNode() {
   await build({
     input: { index: 'lib/index.ts', eventsource: 'lib/eventsource.ts', cli: 'lib/cli/main.ts' },
     platform: 'node',
-    plugins: [nodeImports, asciiOnly],
+    plugins: [leanUndici, nodeImports, asciiOnly],
     transform: { define: { 'process.env.WS_NO_BUFFER_UTIL': 'true', 'process.env.WS_NO_UTF_8_VALIDATE': 'true' } },
     output: {
       dir: 'dist/node',

@@ -30,6 +30,7 @@ class SubscriberConsumer<T> implements Consumer {
     this.#emptySince = undefined
     // A loop's body runs in a promise continuation, which has its own context.
     if (subscriber instanceof LoopEnd) subscriber.next(value)
+    // eslint-disable-next-line @typescript-eslint/unbound-method
     else this.inContext(subscriber.next, value as T, subscriber)
   }
 
