@@ -17,11 +17,11 @@ let closedPort: MessagePort | undefined
  */
 export function free(bytes: Buffer): void {
   if (!onNode || bytes.length < WORTH_FREEING || bytes.length !== bytes.buffer.byteLength) return
-  if (!closedPort) {
-    closedPort = new (process.getBuiltinModule('node:worker_threads').MessageChannel)().port1
-    closedPort.close()
-  }
   try {
+    if (!closedPort) {
+      closedPort = new (process.getBuiltinModule('node:worker_threads').MessageChannel)().port1
+      closedPort.close()
+    }
     // What is transferred to a closed port is dropped. Node 20 has no `ArrayBuffer.prototype.transfer`.
     closedPort.postMessage(undefined, [bytes.buffer as ArrayBuffer])
   } catch {

@@ -123,6 +123,11 @@ export class Http2Link implements Link, TransferOwner {
     transfer.lose(new ShotgunError('dropped', message, { cause: transfer.cause }), refused ? 'unprocessed' : undefined)
   }
 
+  onReceived(): void {
+    // On a slow route the answer to a ping may be behind a window of data.
+    this.#heartbeat.answered()
+  }
+
   onReleased(transfer: Http2Transfer): void {
     this.#transfers.delete(transfer)
     if (this.#down) return

@@ -12,6 +12,8 @@ import { MAX_HEADER_SIZE } from './session.js'
 export interface TransferOwner {
   /** The stream has closed, by a reset or with its session, or is about to. */
   onStreamClosed(transfer: Http2Transfer): void
+  /** Data has come from the server. */
+  onReceived(): void
   onReleased(transfer: Http2Transfer): void
 }
 
@@ -49,10 +51,11 @@ export class Http2Transfer extends Transfer {
     // of the server's END_STREAM is that the data ends while the stream is still open.
     const push = stream.push.bind(stream)
     stream.push = (chunk: Buffer | null) => {
-      if (chunk === null && !stream.closed) {
+      if (chunk !== null) owner.onReceived()
+      else if (!stream.closed) {
         this.#complete = true
         stream.resume()
-      } else if (chunk === null && (!this.#complete || this.upload)) setImmediate(onClosed)
+      } else if (!this.#complete || this.upload) setImmediate(onClosed)
       return push(chunk)
     }
   }

@@ -32,12 +32,12 @@ import {
 const ONCE = { ...SSE, reconnect: 'never' }
 const ONE_SOCKET = { pool: { maxConnections: 1 } }
 
-/** A relay to `port` that can stop passing anything on, as a dead route does. */
+/** A relay to `port` that can stop passing anything on, as a dead route does, or only what the client sends. */
 async function relayTo(port) {
-  const state = { dead: false, passed: 0 }
+  const state = { dead: false, oneWay: false, passed: 0 }
   const relay = net.createServer((near) => {
     const far = net.connect(port, '127.0.0.1').on('error', () => {})
-    near.on('data', (bytes) => state.dead || far.write(bytes)).on('close', () => far.destroy())
+    near.on('data', (bytes) => state.dead || state.oneWay || far.write(bytes)).on('close', () => far.destroy())
     far.on('data', (bytes) => state.dead || near.write(bytes, () => state.passed++))
   })
   return Object.assign(state, await listen(relay))
@@ -203,6 +203,26 @@ describe('HTTP/2', () => {
       expect(notices('down')[0].killed).to.deep.equal([1])
     })
   }
+
+  it('takes data for a sign of life, as the answer to a ping may be behind it', async () => {
+    let response
+    const server = await H2C.serve((_, each) => (response = feed(each)))
+    const relay = await relayTo(server.port)
+    const clock = fakeClock()
+    const conn = await connectTo(relay.url, { ...H2C.options, keepalive: 1000 })
+    const seen = watch(await conn.get('/', ONCE))
+    relay.oneWay = true
+    for (let count = 1; count <= 15; count++) {
+      response.write(`data: ${count}\n\n`)
+      await until(() => seen.items.length === count || seen.error)
+      clock.tick(1000)
+    }
+    await turns(50)
+    expect([seen.items.length, seen.error]).to.deep.equal([15, undefined])
+    clock.tick(1000)
+    await until(() => seen.error)
+    expect(seen.error).to.include({ code: 'dropped' })
+  })
 
   it('takes a push that arrives whole in the read that announces it', async () => {
     const server = await H2.serve((_, response) =>
