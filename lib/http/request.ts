@@ -102,7 +102,7 @@ export function buildRequest(
     ;[body, type] = readBody(options.body, headers.get('content-length')?.[1])
   }
   const givenType = headers.get('content-type')?.[1]
-  if (type && !givenType) setHeader(headers, 'Content-Type', type)
+  if (type && givenType === undefined) setHeader(headers, 'Content-Type', type)
   // Whoever encodes a form has to add its boundary.
   if (givenType === 'multipart/form-data' && body instanceof FormData) headers.delete('content-type')
   if (((body as Bytes | undefined)?.length ?? (body as Blob | undefined)?.size) === 0) body = undefined

@@ -12,7 +12,7 @@ const MAX_INSTANT_ENDS = 8
 /** In milliseconds. */
 const INSTANT = 10
 
-/** Gives a delivery's items to a subscriber. One object, where closures would be six for each event to pass through. */
+/** Gives a delivery's items to a subscriber. A class, as closures would cost more memory for each stream. */
 class SubscriberConsumer<T> implements Consumer {
   readonly inContext = runtime.captureContext()
   readonly #subscriber: Subscriber<T>

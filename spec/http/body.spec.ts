@@ -25,6 +25,8 @@ overEachTransport('a form or a blob as the body', (transport) => {
     }
     const typed = await conn.post('/', new URLSearchParams('a=1'), { headers: { 'content-type': 'a/b' } })
     expect(typed.json().headers['content-type']).to.equal('a/b')
+    const untyped = await conn.request('POST', '/', { json: 1, headers: { 'content-type': '' } })
+    expect(untyped.json().headers['content-type']).to.equal('')
   })
 
   it('is multipart that a server can read, whatever its names hold', async () => {
