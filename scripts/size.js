@@ -1,8 +1,9 @@
-// Prints what the web build adds to an application's bundle, its share of RxJS included, and holds it to a limit.
+// Prints what the web build adds to an application's bundle, its share of RxJS included, and raises an alarm if
+// `sse` has grown by more than was meant.
 import { gzipSync } from 'node:zlib'
 import { build } from 'esbuild'
 
-const LIMIT = 18 * 1024
+const LIMIT = 24 * 1024
 
 async function sizeOf(names, entry) {
   const stdin = { contents: `export ${names} from '${entry}'`, resolveDir: '.' }

@@ -1,4 +1,4 @@
-import { Observable, Subject } from 'rxjs'
+import { Observable, Subject } from '#rxjs'
 import type { Bytes } from '#platform-types'
 import type { Entry, Mode } from '../delivery/entries.js'
 import { Mailbox } from '../delivery/mailbox.js'

@@ -1,4 +1,4 @@
-import { isObservable, type Observable } from 'rxjs'
+import { isObservable, type Observable } from '#rxjs'
 import type { Bytes } from '#platform-types'
 import { invalid, ShotgunError } from '../errors.js'
 import { isBytes, toBytes } from '../util/bytes.js'

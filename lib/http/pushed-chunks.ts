@@ -1,4 +1,4 @@
-import type { Observable, Subscription } from 'rxjs'
+import type { Observable, Subscription } from '#rxjs'
 import type { Bytes } from '#platform-types'
 import { invalid, ShotgunError, toError } from '../errors.js'
 import { noop } from '../util/async.js'

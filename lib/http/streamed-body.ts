@@ -1,4 +1,4 @@
-import type { Observable } from 'rxjs'
+import type { Observable } from '#rxjs'
 import type { Bytes } from '#platform-types'
 import { invalid, messageOf, ShotgunError } from '../errors.js'
 import { noop } from '../util/async.js'

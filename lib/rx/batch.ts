@@ -1,4 +1,4 @@
-import { Observable, type OperatorFunction } from 'rxjs'
+import { Observable, type OperatorFunction } from '#rxjs'
 import { abandon, hold, listOf, NO_RECEIPTS, release, withReceipts, type Receipt } from '../delivery/receipts.js'
 import { invalid } from '../errors.js'
 import { aDelay, checkOptions, countFrom } from '../util/checks.js'

@@ -1,4 +1,4 @@
-import { Subscriber, type Observer } from 'rxjs'
+import { Subscriber, type Observer } from '#rxjs'
 import { current, fail } from '../delivery/receipts.js'
 
 /** A subscriber with the field by which RxJS 7 links it to the next operator's. */

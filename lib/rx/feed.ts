@@ -1,5 +1,5 @@
-import { isObservable, Observable, Subscriber } from 'rxjs'
-import type { Observer, Operator, OperatorFunction as Op, Subscription } from 'rxjs'
+import { isObservable, Observable, Subscriber } from '#rxjs'
+import type { Observer, Operator, OperatorFunction as Op, Subscription } from '#rxjs'
 import { NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
 import { invalid } from '../errors.js'
 import { failEventsOnError } from './errors-in-pipes.js'

@@ -1,4 +1,4 @@
-import { Observable, type OperatorFunction } from 'rxjs'
+import { Observable, type OperatorFunction } from '#rxjs'
 import { abandon, hold, NO_RECEIPTS, release, withReceipts, type Receipts } from '../delivery/receipts.js'
 import { isThenable } from '../util/async.js'
 import { Queue } from '../util/queue.js'

@@ -1,4 +1,4 @@
-import { Observable, type Observer } from 'rxjs'
+import { Observable, type Observer } from '#rxjs'
 import { abandon, current, fail, hold, release } from '../delivery/receipts.js'
 import { isThenable } from '../util/async.js'
 import { PipeEnd } from './pipe-end.js'

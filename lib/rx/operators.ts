@@ -1,4 +1,4 @@
-import { filter, type MonoTypeOperatorFunction, type OperatorFunction } from 'rxjs'
+import { filter, type MonoTypeOperatorFunction, type OperatorFunction } from '#rxjs'
 import { withReceipts } from '../delivery/receipts.js'
 import { invalid, ShotgunError } from '../errors.js'
 import type { SseEvent } from '../sse/fields.js'

@@ -1,4 +1,4 @@
-import { Subscriber, type Observable } from 'rxjs'
+import { Subscriber, type Observable } from '#rxjs'
 import type { Keeper } from '../delivery/keeper.js'
 import { current, isSingle, listOf, NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
 import { runtime } from '../util/runtime.js'

@@ -1,4 +1,4 @@
-import type { Subscriber } from 'rxjs'
+import type { Subscriber } from '#rxjs'
 import type { Consumer, Delivery, Item } from '../delivery/delivery.js'
 import { current } from '../delivery/receipts.js'
 import { runtime, type InContext } from '../util/runtime.js'

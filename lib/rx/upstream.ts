@@ -1,4 +1,4 @@
-import { Subscriber, type Observable, type Observer } from 'rxjs'
+import { Subscriber, type Observable, type Observer } from '#rxjs'
 import { failEventsOnError } from './errors-in-pipes.js'
 
 /** An operator's subscription to its source. As a `Subscriber` it is not taken for the end of the pipe. */

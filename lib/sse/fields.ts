@@ -14,12 +14,13 @@ export const DEFAULT_EVENT_NAME = 'message'
 /** What some whole blocks say. */
 export interface Fields {
   events: SseEvent[]
-  /** The last event id after them, and whether they gave one. */
+  /** The last event id after them. */
   id: string
-  hasId: boolean
+  /** How many of the blocks are known to have given an id. */
+  ids: number
   retry: number | undefined
   /** Each with the number of events before it. */
-  comments: [after: number, text: string][] | undefined
+  comments: [after: number, text: string][]
   /** Whether a line is none that the standard knows. */
   hasUnknown: boolean
 }
@@ -28,22 +29,52 @@ let fields: Fields | undefined
 
 // The parser keeps nothing from one whole block to the next, so one serves every stream.
 const parser = createParser({
-  onEvent: ({ event = DEFAULT_EVENT_NAME, data }) => fields!.events.push({ event, data, id: fields!.id }),
-  onId(id) {
-    fields!.id = id
-    fields!.hasId = true
+  onEvent({ event = DEFAULT_EVENT_NAME, data, id }) {
+    if (id !== undefined) {
+      fields!.id = id
+      fields!.ids++
+    }
+    fields!.events.push({ event, data, id: fields!.id })
   },
   onRetry: (retry) => (fields!.retry = retry),
-  onComment: (text) => (fields!.comments ??= []).push([fields!.events.length, text]),
+  onComment: (text) => fields!.comments.push([fields!.events.length, text]),
   onError: ({ type }) => (fields!.hasUnknown ||= type === 'unknown-field'),
 })
 // Takes it past the start of its input, where it would strip a second byte-order mark.
 parser.feed('\n')
 
-/** `blocks` must end with a blank line. `id` is the last event id before them. */
-export function readFields(blocks: string, id: string): Fields {
-  const result = (fields = { events: [], id, hasId: false, retry: undefined, comments: undefined, hasUnknown: false })
-  parser.feed(blocks)
+/**
+ * Reads one block, which must end with a blank line. `id` is the last event id before it.
+ * The parser tells a block's name and id only along with data, so a block without is read again with some.
+ */
+export function readBlock(block: string, id: string): Fields & { name: string } {
+  const text = withLineFeeds(block)
+  const result = parse(text, id)
+  const withData = result.events.length > 0 ? result : parse(`data\n${text}`, id)
+  return { ...result, id: withData.id, ids: withData.ids, name: withData.events[0]!.event }
+}
+
+/** Reads many whole blocks at once, unless one has an unknown line, or may have an id and no data. */
+export function readBlocks(blocks: string, id: string): Fields | undefined {
+  const text = withLineFeeds(blocks)
+  const result = parse(text, id)
+  return result.hasUnknown || result.ids !== countIdLines(text) ? undefined : result
+}
+
+function parse(text: string, id: string): Fields {
+  const result = (fields = { events: [], id, ids: 0, retry: undefined, comments: [], hasUnknown: false })
+  parser.feed(text)
   fields = undefined
   return result
+}
+
+/** The parser holds back a CR at the end of its input, and takes quadratic time over lines that end in one. */
+function withLineFeeds(text: string): string {
+  return text.includes('\r') ? text.replace(/\r\n?/g, '\n') : text
+}
+
+function countIdLines(text: string): number {
+  let count = text.startsWith('id') ? 1 : 0
+  for (let at = text.indexOf('\nid'); at !== -1; at = text.indexOf('\nid', at + 3)) count++
+  return count
 }

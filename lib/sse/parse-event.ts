@@ -1,7 +1,7 @@
 import { invalid } from '../errors.js'
 import { noop } from '../util/async.js'
 import { isBytes, toBytes } from '../util/bytes.js'
-import { readFields, type SseEvent } from './fields.js'
+import { readBlock, type SseEvent } from './fields.js'
 import { Framer } from './framer.js'
 
 export interface ParsedEvent extends SseEvent {
@@ -20,9 +20,7 @@ export function parseEvent(block: string | Uint8Array): ParsedEvent {
   if (blocks.length > 1) throw invalid(`parseEvent reads one event, but the text holds ${blocks.length}`)
 
   const [text = '\n'] = blocks
-  const { events, id, retry } = readFields(text, '')
+  const { events, name: event, id, retry } = readBlock(text, '')
   const data = events[0]?.data
-  // The parser tells the name only along with data.
-  const { event } = readFields(`data\n${text}`, '').events[0]!
   return { event, id, data: data ?? '', lines: data?.split('\n') ?? [], ...(retry !== undefined && { retry }) }
 }

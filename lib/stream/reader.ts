@@ -1,7 +1,7 @@
 import type { Bytes } from '#platform-types'
 import type { TextNotice } from '../notices.js'
 import { decodeWindows } from '../sse/blocks.js'
-import { DEFAULT_EVENT_NAME, readFields, type Fields, type SseEvent } from '../sse/fields.js'
+import { DEFAULT_EVENT_NAME, readBlock, readBlocks, type Fields, type SseEvent } from '../sse/fields.js'
 import { eventTooLarge, Framer, type BlockSink } from '../sse/framer.js'
 import type { RawBlocks } from '../sse/raw-blocks.js'
 import { bodyText, ByteBuffer, LONGEST_TEXT, MiB } from '../util/bytes.js'
@@ -64,7 +64,7 @@ export class Reader implements BlockSink {
     if (raw === undefined) return
     // A retry field counts once its line is whole, where the others need the block to be.
     const wholeLines = raw.slice(0, Math.max(raw.lastIndexOf('\n'), raw.lastIndexOf('\r')) + 1)
-    if (wholeLines.includes('retry:')) this.retry = readFields(`${wholeLines}\r\r`, '').retry ?? this.retry
+    if (wholeLines.includes('retry:')) this.retry = readBlock(`${wholeLines}\r\r`, '').retry ?? this.retry
     this.#sink.onText({ type: 'incomplete', raw })
   }
 
@@ -75,9 +75,9 @@ export class Reader implements BlockSink {
     let id = this.lastEventId
     let characters = 0
     for (const text of windows) {
-      const fields = readFields(text, id)
-      const raws = this.#rawBlocks?.(text, fields)
-      if (fields.hasUnknown || (this.#rawBlocks && !raws)) return false
+      const fields = readBlocks(text, id)
+      const raws = fields && this.#rawBlocks?.(text, fields)
+      if (!fields || (this.#rawBlocks && !raws)) return false
       parsed.push([fields, raws])
       characters += text.length
       id = fields.id
@@ -88,11 +88,11 @@ export class Reader implements BlockSink {
   }
 
   onBlock(text: string, closing: number, size: number): void {
-    const fields = readFields(text, this.lastEventId)
+    const fields = readBlock(text, this.lastEventId)
     const raw = text.slice(0, -closing)
     if (fields.hasUnknown && fields.events.length === 0) this.#sink.onText({ type: 'ignored', raw })
     // The framer has told of them.
-    fields.comments = undefined
+    fields.comments = []
     this.#pass(fields, [raw], text, characterWidth(text.length, size))
   }
 
@@ -100,11 +100,11 @@ export class Reader implements BlockSink {
     this.#sink.onText({ type: 'comment', text })
   }
 
-  #pass({ events, comments, id, hasId, retry }: Fields, raws: string[] | undefined, text: string, width: number): void {
+  #pass({ events, comments, id, ids, retry }: Fields, raws: string[] | undefined, text: string, width: number): void {
     const share = Math.ceil(text.length / events.length)
     this.retry = retry ?? this.retry
     for (let index = 0, told = 0; ; index++) {
-      while (comments?.[told]?.[0] === index) this.onComment(comments[told++]![1])
+      while (told < comments.length && comments[told]![0] === index) this.onComment(comments[told++]![1])
       if (index === events.length) break
       const event = events[index]!
       // Data of several lines is a tree of pieces, ten times its size. Searching it makes it one string, a copy.
@@ -112,7 +112,7 @@ export class Reader implements BlockSink {
       this.lastEventId = event.id
       this.#sink.onItem(event, raws?.[index], (share + copied) * width)
     }
-    if (hasId && (events.length === 0 || id !== this.lastEventId)) this.#sink.onId((this.lastEventId = id))
+    if (ids > 0 && events.length === 0) this.#sink.onId((this.lastEventId = id))
   }
 }
 

@@ -1,11 +1,9 @@
 import { runtime } from '../../dist/web/util/runtime.js'
 import { nodeRuntime } from '../../lib/node/runtime.js'
-import { shortNames } from '../../scripts/internal-members.js'
 
 // The specs expect Buffers, async context and process warnings. Searching and decoding stay the web build's own.
-const names = shortNames('tsconfig.web.json')
 for (const [name, value] of Object.entries(nodeRuntime)) {
-  if (!/^(decode|find)/.test(name)) runtime[names[name] ?? name] = value
+  if (!/^(decode|find)/.test(name)) runtime[name] = value
 }
 
 export * from '../../dist/web/web.js'
