@@ -4,8 +4,8 @@ import globals from 'globals'
 import ts from 'typescript-eslint'
 
 /** The folders of lib/, from the bottom up. A file may import from its own, and from those before it. */
-const LAYERS = ['util', 'sse', 'http', 'delivery', 'stream', 'rx', 'connection', 'fetch', 'node', 'cli']
-const ENTRIES = ['index', 'web', 'exports', 'eventsource', 'eventsource-web']
+const LAYERS = ['util', 'sse', 'http', 'delivery', 'stream', 'rx', 'connection', 'fetch', 'node', 'eventsource', 'cli']
+const ENTRIES = ['index', 'web', 'exports']
 
 const importsPointDown = LAYERS.slice(0, -1).map((layer, index) => {
   const above = `^(\\.\\./)+((${LAYERS.slice(index + 1).join('|')})/|(${ENTRIES.join('|')})\\.js$)`

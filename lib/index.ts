@@ -11,7 +11,7 @@ import type { SseEvent } from './sse/fields.js'
 import type { FeedOptions } from './stream/options.js'
 
 export * from './exports.js'
-export { fileCheckpoint } from './node/file-checkpoint.js'
+export { fileCheckpoint } from './node/checkpoint/file-checkpoint.js'
 export { defineProfile } from './node/options.js'
 
 export type { CookieJar } from './node/cookies.js'

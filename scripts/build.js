@@ -11,8 +11,18 @@ import { build } from 'rolldown'
 const require = createRequire(import.meta.url)
 
 /** Each build's tsconfig says which file of lib/ is its `#runtime`, and which is its `#rxjs`. */
-const NODE = { tsconfig: 'tsconfig.node.json', runtime: 'node/platform-types.js', types: 'dist/types' }
-const WEB = { tsconfig: 'tsconfig.web.json', runtime: 'util/platform-types.js', types: 'dist/web-types' }
+const NODE = {
+  entries: { index: 'lib/index.ts', eventsource: 'lib/eventsource/node.ts' },
+  tsconfig: 'tsconfig.node.json',
+  runtime: 'node/platform-types.js',
+  types: 'dist/types',
+}
+const WEB = {
+  entries: { web: 'lib/web.ts', 'eventsource-web': 'lib/eventsource/web.ts' },
+  tsconfig: 'tsconfig.web.json',
+  runtime: 'util/platform-types.js',
+  types: 'dist/web-types',
+}
 
 const external = (id) => /^(node:|(eventsource-parser|rxjs|undici|ws)(\/|$))/.test(id)
 
@@ -37,7 +47,7 @@ function write(path, text) {
 
 async function buildNode() {
   await build({
-    input: { index: 'lib/index.ts', eventsource: 'lib/eventsource.ts', cli: 'lib/cli/main.ts' },
+    input: { ...NODE.entries, cli: 'lib/cli/main.ts' },
     platform: 'node',
     tsconfig: NODE.tsconfig,
     external,
@@ -56,18 +66,17 @@ async function buildNode() {
       },
     },
   })
-  for (const entry of ['index', 'eventsource']) {
+  for (const [entry, source] of Object.entries(NODE.entries)) {
     const names = Object.keys(require(`../dist/node/${entry}.cjs`)).join(', ')
     write(`dist/${entry}.js`, `import shared from './node/${entry}.cjs'\nexport const { ${names} } = shared\n`)
-    write(`dist/${entry}.d.ts`, `export * from './types/${entry}.js'\n`)
+    write(`dist/${entry}.d.ts`, `export * from '${source.replace('lib/', './types/').replace('.ts', '.js')}'\n`)
   }
   write('dist/cli/main.js', "#!/usr/bin/env node\nimport '../node/cli.cjs'\n")
   chmodSync('dist/cli/main.js', 0o755)
 }
 
 async function buildWeb() {
-  const input = { web: 'lib/web.ts', 'eventsource-web': 'lib/eventsource-web.ts' }
-  const options = { input, platform: 'neutral', tsconfig: WEB.tsconfig, external }
+  const options = { input: WEB.entries, platform: 'neutral', tsconfig: WEB.tsconfig, external }
   // A file for each module, so that an application's bundler can leave out whole files.
   await build({
     ...options,
@@ -79,7 +88,12 @@ async function buildWeb() {
   await build({ ...options, output: { dir: 'dist/web-cjs', format: 'cjs', strict: true } })
   write('dist/web/package.json', '{ "type": "module", "sideEffects": false }\n')
   write('dist/web-cjs/package.json', '{ "type": "commonjs" }\n')
-  for (const entry of Object.keys(input)) write(`dist/web/${entry}.d.ts`, `export * from '../web-types/${entry}.js'\n`)
+  for (const [entry, source] of Object.entries(WEB.entries)) {
+    write(
+      `dist/web/${entry}.d.ts`,
+      `export * from '${source.replace('lib/', '../web-types/').replace('.ts', '.js')}'\n`,
+    )
+  }
 }
 
 /** As CommonJS declarations, which both kinds of module can import. */

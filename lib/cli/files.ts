@@ -1,7 +1,7 @@
 // The files that the command reads.
 import { readFile } from 'node:fs/promises'
 import { buffer } from 'node:stream/consumers'
-import { decodeTextFile } from '../node/text-file.js'
+import { decodeTextFile } from '../node/checkpoint/text-file.js'
 
 /** `-` is standard input. */
 export function readBytes(path: string): Promise<Buffer> {

@@ -4,9 +4,9 @@ import type { Notice } from '../notices.js'
 import type { ConnectionContext } from '../stream/connection-stream.js'
 import type { StreamContext } from '../stream/running-stream.js'
 import type { Check } from '../util/checks.js'
-import { Lifetime } from '../util/lifetime.js'
+import { Lifetime } from '../util/task-group.js'
 import { runtime } from '../util/runtime.js'
-import type { Location } from './address.js'
+import type { Location } from './location.js'
 import type { CommonOptions } from './options.js'
 
 /** What an entry of the package supplies: the options that it takes, and a client with the transport they call for. */

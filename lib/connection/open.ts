@@ -1,5 +1,5 @@
 import { checkOptions } from '../util/checks.js'
-import { readOpenArguments } from './address.js'
+import { readOpenArguments } from './location.js'
 import type { Client, Platform } from './client.js'
 import type { Connection } from './connection.js'
 import type { CommonOptions } from './options.js'

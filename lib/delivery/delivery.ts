@@ -1,6 +1,6 @@
 import { MiB } from '../util/bytes.js'
 import { Queue } from '../util/queue.js'
-import { Ledger } from './ledger.js'
+import { Ledger } from './pending-events.js'
 import { current, NO_RECEIPTS, withReceipts, type Receipt } from './receipts.js'
 
 /** One thing to deliver, which is its own receipt. */

@@ -1,8 +1,8 @@
 // How an event is followed through a pipe. Delivery is synchronous, so while a value is on its way the receipts of
 // the events that it was made from can be kept in one place. Whatever keeps the value takes a hold on them, makes
 // them current again when it passes its result on, and then releases the hold.
-import type { Keeper } from './keeper.js'
-import type { Ledger } from './ledger.js'
+import type { Keeper } from './checkpoint-writer.js'
+import type { Ledger } from './pending-events.js'
 
 /** Stands for one event until it is done. */
 export interface Receipt {

@@ -1,4 +1,4 @@
-import type { Location } from '../connection/address.js'
+import type { Location } from '../connection/location.js'
 import { Client, type Platform } from '../connection/client.js'
 import { COMMON_CHECKS, type CommonOptions } from '../connection/options.js'
 import { mergeHeaders } from '../http/headers.js'

@@ -1,5 +1,5 @@
 import type { Notice } from '../notices.js'
-import type { Lifetime } from '../util/lifetime.js'
+import type { Lifetime } from '../util/task-group.js'
 import type { RequestBase } from './request.js'
 import type { Transport } from './transport.js'
 

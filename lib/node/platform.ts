@@ -1,4 +1,4 @@
-import type { Location } from '../connection/address.js'
+import type { Location } from '../connection/location.js'
 import { Client, type Platform } from '../connection/client.js'
 import { fetchTransport } from '../fetch/transport.js'
 import { runtime } from '../util/runtime.js'
@@ -7,7 +7,7 @@ import { parseOrigin } from './dial/address.js'
 import { completeRequest } from './complete-request.js'
 import { CONNECTION_CHECKS, resolveSettings, type ConnectionOptions, type Settings } from './options.js'
 import { nodeRuntime } from './runtime.js'
-import { SocketTransport } from './socket-transport.js'
+import { SocketTransport } from './transport/socket-transport.js'
 import { withTracing } from './tracing.js'
 
 Object.assign(runtime, nodeRuntime)

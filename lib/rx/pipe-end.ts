@@ -1,5 +1,5 @@
 import { Subscriber, type Observable } from '#rxjs'
-import type { Keeper } from '../delivery/keeper.js'
+import type { Keeper } from '../delivery/checkpoint-writer.js'
 import { current, isSingle, listOf, NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
 import { runtime } from '../util/runtime.js'
 

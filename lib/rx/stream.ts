@@ -5,11 +5,11 @@ import { REQUEST_CHECKS } from '../http/sync-request.js'
 import { rawBlocks } from '../sse/raw-blocks.js'
 import { ConnectionStream, type ConnectionContext } from '../stream/connection-stream.js'
 import { STREAM_CHECKS, type BinaryRequestOptions, type SseRequestOptions } from '../stream/options.js'
-import { planStream } from '../stream/plan.js'
+import { planStream } from '../stream/config.js'
 import { aBoolean, aFunction, checkOptions, oneOf, type Checks } from '../util/checks.js'
 import { runtime } from '../util/runtime.js'
 import { Feed } from './feed.js'
-import { fromDelivery } from './source.js'
+import { fromDelivery } from './from-delivery.js'
 
 /** The response to an async request. When its last observer or loop leaves, it is cancelled. */
 export class Stream<T> extends Feed<T> {

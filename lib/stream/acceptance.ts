@@ -1,7 +1,7 @@
 import type { Bytes, ResponseHeaders } from '#platform-types'
 import { statusProblem, type Problem } from '../http/refusal.js'
-import type { Plan } from './plan.js'
-import type { BodyFormat } from './reader.js'
+import type { Plan } from './config.js'
+import type { BodyFormat } from './body-parser.js'
 
 const JSON_TYPE = /^application\/(.+\+)?json$/
 const JSON_REMEDY = 'set acceptJson: true to take it as one event'

@@ -1,7 +1,7 @@
 import type { Bytes, ResponseHeaders } from '#platform-types'
 import { ShotgunError, toError } from '../errors.js'
-import { timeoutError } from '../http/call.js'
-import { Exchange } from '../http/exchange.js'
+import { timeoutError } from '../http/cancellable-call.js'
+import { Exchange } from '../http/redirect-follower.js'
 import { safeToLog } from '../http/headers.js'
 import { Refusal, type Problem } from '../http/refusal.js'
 import { describeRequest, type Request } from '../http/request.js'
@@ -11,8 +11,8 @@ import type { Receiver, SendOptions, Transport } from '../http/transport.js'
 import type { StreamNoticeBody } from '../notices.js'
 import { startTimer, Watchdog, type Timer } from '../util/timers.js'
 import { firstCharacter, judgeContent } from './acceptance.js'
-import type { Plan } from './plan.js'
-import type { BodyFormat } from './reader.js'
+import type { Plan } from './config.js'
+import type { BodyFormat } from './body-parser.js'
 
 const DEFAULT_MAX_REDIRECTS = 10
 

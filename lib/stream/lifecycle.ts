@@ -11,8 +11,8 @@ import type { InContext } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { Attempt, type AttemptListener, type ResponseHead } from './attempt.js'
 import type { StreamOptions } from './options.js'
-import { canResend, requestFor, type Plan } from './plan.js'
-import { Reader, type BodyFormat, type ReaderSink } from './reader.js'
+import { canResend, requestFor, type Plan } from './config.js'
+import { Reader, type BodyFormat, type ReaderSink } from './body-parser.js'
 import { nextStep, readRetryAfter } from './retry.js'
 
 /** An attempt that stays open for this long counts as progress, even on a feed with nothing to say. */

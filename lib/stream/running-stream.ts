@@ -1,5 +1,5 @@
 import { DEFAULT_QUEUE_LIMIT, Delivery, type Source } from '../delivery/delivery.js'
-import { Keeper, type SaveListener } from '../delivery/keeper.js'
+import { Keeper, type SaveListener } from '../delivery/checkpoint-writer.js'
 import { NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
 import { warn, type ShotgunError } from '../errors.js'
 import type { Context } from '../http/context.js'
@@ -9,7 +9,7 @@ import { withDefaults } from '../util/checks.js'
 import type { InContext } from '../util/runtime.js'
 import { LONGEST_DELAY } from '../util/timers.js'
 import { Lifecycle, type LifecycleOwner } from './lifecycle.js'
-import type { Plan } from './plan.js'
+import type { Plan } from './config.js'
 
 /** What every stream needs of its client. */
 export interface StreamContext extends Omit<Context, 'lifetime' | 'notify'>, Partial<Pick<Context, 'notify'>> {

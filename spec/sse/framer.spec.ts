@@ -2,7 +2,7 @@ import { expect } from 'chai'
 import fc from 'fast-check'
 import { parseEvent } from '../../lib/index.js'
 import { rawBlocks } from '../../lib/sse/raw-blocks.js'
-import { Reader } from '../../lib/stream/reader.js'
+import { Reader } from '../../lib/stream/body-parser.js'
 import { model, splitAt, wires } from '../support/wires.js'
 
 function read(chunks, { maxEventSize = undefined, flush = false, keepRaw = true } = {}) {

@@ -5,7 +5,7 @@ const NODE_ONLY = [
   '^bad input',
   'to another scheme',
   'merges headers',
-  '^(the retry policy|Ledger)',
+  '^(the retry policy|PendingEvents)',
 ]
 
 module.exports = {

@@ -7,5 +7,5 @@ for (const [name, value] of Object.entries(nodeRuntime)) {
 }
 
 export * from '../../dist/web/web.js'
-export { fileCheckpoint } from '../../lib/node/file-checkpoint.js'
+export { fileCheckpoint } from '../../lib/node/checkpoint/file-checkpoint.js'
 export { defineProfile } from '../../lib/node/options.js'

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net'
 import { basicAuthorization } from '../../http/origin.js'
 import { hostAndPort, type Address } from './address.js'
 import { startSession } from '../http2/session.js'
-import { Relay } from '../relay.js'
+import { Relay } from '../http2/relay.js'
 import { refusal } from './proxy-connect.js'
 import type { Hop } from './proxy-route.js'
 

@@ -1,5 +1,5 @@
 import { ShotgunError } from '../../errors.js'
-import type { Push } from '../link.js'
+import type { Push } from '../transport/http-connection.js'
 import { ignorable } from '../../util/async.js'
 import { MiB } from '../../util/bytes.js'
 import { startTimer, type Timer } from '../../util/timers.js'

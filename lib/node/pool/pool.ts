@@ -1,7 +1,7 @@
 import { closedError, ShotgunError } from '../../errors.js'
 import type { Protocol } from '../../http/transport.js'
 import { LinkedList, type ListNode } from '../../util/linked-list.js'
-import type { Link, LinkOwner, Push } from '../link.js'
+import type { Link, LinkOwner, Push } from '../transport/http-connection.js'
 import { startTimer, type Timer } from '../../util/timers.js'
 import { dialsWanted, type PoolLimits } from './policy.js'
 

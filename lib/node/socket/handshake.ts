@@ -1,14 +1,14 @@
 import type { ClientRequest, IncomingMessage } from 'node:http'
 import type { Socket } from 'node:net'
 import { messageOf, ShotgunError, toError } from '../../errors.js'
-import { Call } from '../../http/call.js'
+import { Call } from '../../http/cancellable-call.js'
 import type { Context } from '../../http/context.js'
 import { Refusal, statusProblem } from '../../http/refusal.js'
 import { buildRequest, describeRequest, type HeadOptions, type Request } from '../../http/request.js'
 import type { Cookies } from '../cookies.js'
 import { reasonOf } from '../dial/tls-options.js'
 import type { Settings } from '../options.js'
-import type { SocketTransport } from '../socket-transport.js'
+import type { SocketTransport } from '../transport/socket-transport.js'
 
 /** What a socket of its own needs of its connection. */
 export interface SocketContext extends Context {

@@ -1,7 +1,7 @@
 import { request } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
-import { Call } from '../../http/call.js'
+import { Call } from '../../http/cancellable-call.js'
 import { isToken } from '../../http/headers.js'
 import { HEAD_CHECKS, type HeadOptions } from '../../http/request.js'
 import { checkOptions, must } from '../../util/checks.js'

@@ -1,0 +1,152 @@
+import { hasCode, messageOf, ShotgunError } from '../errors.js'
+import { noop } from '../util/async.js'
+import { runtime } from '../util/runtime.js'
+import { startTimer, type Timer } from '../util/timers.js'
+import { STORE, type StoreCheckpoint } from './checkpoint.js'
+import type { Ledger } from './pending-events.js'
+
+/** A store that never answers would otherwise hang the stream's end, and `close()` with it. */
+const STORE_TIMEOUT = 30_000
+/** That time is counted in steps, so that a busy event loop or a stopped process uses up only one. */
+const TIMEOUT_STEP = 100
+/** A stream waits for the events of the one before it for as long as one is done in this time. */
+const SUCCESSION_WAIT = 1000
+
+/** The latest stream on each store, until it has made its last save. */
+const keepers = new Map<unknown, Keeper>()
+
+export interface SaveListener {
+  /** `saving` resolves when there is nothing more to save. It does not reject. */
+  onSaving?(saving: Promise<void>): void
+  onSaveFailed(error: ShotgunError): void
+}
+
+/** Keeps a checkpoint up with a ledger: one save at a time, always of the latest id. */
+export class Keeper {
+  saving: Promise<void> | undefined
+  failure: ShotgunError | undefined
+  /** Set once the stream has ended and none of its events is held. */
+  closing: Promise<void> | undefined
+  /** Whether the end of a pipe is going to report a failure. */
+  awaited = false
+  /** Whether the user has been told that the pipe cannot hold events. */
+  warned = false
+  readonly #checkpoint: StoreCheckpoint
+  readonly #key: unknown
+  readonly #ledger: Ledger
+  readonly #listener: SaveListener
+  readonly #inContext = runtime.captureContext()
+  #loading: Promise<unknown> | undefined
+  #unlock: (() => void) | undefined
+  #onClosing = noop
+  #saved: string | undefined
+  #latest: string | undefined
+  #ended = false
+  /** Whether this is the stream whose place the checkpoint keeps. */
+  #inCharge = false
+
+  constructor(checkpoint: StoreCheckpoint, ledger: Ledger, listener: SaveListener) {
+    this.#checkpoint = checkpoint
+    this.#key = checkpoint[STORE]?.key ?? checkpoint
+    this.#ledger = ledger
+    this.#listener = listener
+  }
+
+  /** Moves the ledger's cursor to the stored id, if there is one. */
+  load(url: string): Promise<void> {
+    const loading = this.#load(url)
+    this.#loading = loading.catch(noop)
+    return loading
+  }
+
+  /** Called whenever the ledger may have moved. A stream that has `ended` may still have entries `queued` for polling. */
+  update(ended: boolean, queued: boolean): void {
+    this.#ended = ended
+    this.#latest = this.#ledger.position
+    if (this.#inCharge && !this.saving && !this.failure && this.#latest !== this.#saved) {
+      this.saving = this.#inContext(() => this.#catchUp())
+      this.#listener.onSaving?.(this.saving)
+    }
+    if (ended && !queued && this.#ledger.entries === 0) void this.#close()
+  }
+
+  async #load(url: string): Promise<void> {
+    const store = this.#checkpoint[STORE]
+    // The stream before may be ending in this very call, as it is under `repeat`.
+    await Promise.resolve()
+    const previous = keepers.get(this.#key)
+    if (previous && !previous.#ended && store?.lock) {
+      throw new ShotgunError('checkpoint', `The checkpoint ${String(store.key)} is in use by another stream`)
+    }
+    keepers.set(this.#key, this)
+    if (previous && previous.#ended) await previous.#handOver()
+    await guarded('loaded', async () => {
+      this.#unlock = await store?.lock?.(url)
+      const id: unknown = (await this.#checkpoint.load()) ?? this.#ledger.cursor
+      if (typeof id !== 'string') throw new Error('load() must resolve to a string or undefined')
+      this.#ledger.cursor = this.#saved = this.#latest = id
+      this.#inCharge = true
+    })
+  }
+
+  /** Lets the events that are under way finish, so that the next stream does not repeat them, and then saves no more. */
+  async #handOver(): Promise<void> {
+    const ledger = this.#ledger
+    for (let left = Infinity; ledger.entries > 0 && ledger.entries < left;) {
+      left = ledger.entries
+      let timer: Timer
+      await new Promise<void>((resolve) => {
+        timer = startTimer(SUCCESSION_WAIT, (this.#onClosing = resolve))
+        ledger.flush()
+      })
+      clearTimeout(timer)
+    }
+    await this.#close()
+    this.#inCharge = false
+  }
+
+  #close(): Promise<void> {
+    this.#onClosing()
+    return (this.closing ??= (async () => {
+      await this.#loading
+      await this.saving
+      this.#unlock?.()
+      if (keepers.get(this.#key) === this) keepers.delete(this.#key)
+    })())
+  }
+
+  async #catchUp(): Promise<void> {
+    try {
+      do {
+        // Lets the consumer get through what one read brought, so that it makes one save.
+        await new Promise<void>((resolve) => runtime.afterMicrotasks(resolve))
+        const id = this.#latest!
+        await guarded('saved', () => this.#checkpoint.save(id))
+        this.#saved = id
+      } while (this.#saved !== this.#latest)
+    } catch (error) {
+      this.failure = error as ShotgunError
+      this.#listener.onSaveFailed(this.failure)
+    }
+    this.saving = undefined
+  }
+}
+
+async function guarded(done: 'loaded' | 'saved', work: () => Promise<void>): Promise<void> {
+  let timer: Timer
+  const late = new Promise<never>((_, reject) => {
+    const wait = (left: number): void => {
+      if (left > 0) timer = startTimer(TIMEOUT_STEP, () => wait(left - TIMEOUT_STEP))
+      else reject(new Error(`no answer within ${STORE_TIMEOUT} ms`))
+    }
+    wait(STORE_TIMEOUT)
+  })
+  try {
+    await Promise.race([work(), late])
+  } catch (cause) {
+    if (hasCode(cause, 'checkpoint')) throw cause
+    throw new ShotgunError('checkpoint', `The checkpoint could not be ${done}: ${messageOf(cause)}`, { cause })
+  } finally {
+    clearTimeout(timer)
+  }
+}

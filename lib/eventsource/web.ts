@@ -1,0 +1,18 @@
+// The entry `shotgun-sse/eventsource` for browsers and workers.
+import { BaseEventSource } from './event-source.js'
+import type { CommonOptions } from '../connection/options.js'
+import { streamPlatform } from '../fetch/platform.js'
+
+export { ErrorEvent, type EventSourceEventMap } from './event-source.js'
+
+export interface EventSourceInit extends CommonOptions {
+  /** Sends cookies to other origins too. */
+  withCredentials?: boolean
+}
+
+/** The WHATWG class on `fetch`, so that it can send headers. */
+export class EventSource extends BaseEventSource {
+  constructor(url: string | URL, init?: EventSourceInit) {
+    super(streamPlatform, url, init)
+  }
+}

@@ -1,0 +1,63 @@
+import { closedError, ShotgunError } from '../errors.js'
+import { onAbort } from '../util/async.js'
+import type { Task } from '../util/task-group.js'
+import { startTimer, type Timer } from '../util/timers.js'
+import type { Context } from './context.js'
+import { DEFAULT_TIMEOUT, type HeadOptions } from './request.js'
+import type { Outcome } from './response.js'
+
+/** A promise that also ends on its timeout, its signal or the connection's close, and then cleans up, once. */
+export class Call<T> implements Task, Outcome<T> {
+  readonly promise: Promise<T>
+  settled = false
+  readonly #finished: () => void
+  readonly #cleanUp: (error?: Error) => void
+  readonly #unwatch: () => void
+  readonly #timer: Timer
+  #resolve!: (value: T) => void
+  #reject!: (error: Error) => void
+
+  /** `describe` names the call in the message of a timeout. */
+  constructor(context: Context, options: HeadOptions, describe: () => string, cleanUp: (error?: Error) => void) {
+    context.lifetime.admit(options.signal)
+    const timeout = options.timeout ?? context.timeout ?? DEFAULT_TIMEOUT
+    this.promise = new Promise((resolve, reject) => {
+      this.#resolve = resolve
+      this.#reject = reject
+    })
+    this.#cleanUp = cleanUp
+    this.#unwatch = onAbort(options.signal, (error) => this.reject(error))
+    this.#timer = startTimer(timeout, () => this.reject(timeoutError(describe(), timeout)))
+    this.#finished = context.lifetime.add(this)
+  }
+
+  resolve(value: T): void {
+    if (this.#settle()) this.#resolve(value)
+  }
+
+  reject(error: Error): void {
+    if (this.#settle(error)) this.#reject(error)
+  }
+
+  close(): void {
+    this.reject(closedError())
+  }
+
+  stopClock(): void {
+    clearTimeout(this.#timer)
+  }
+
+  #settle(error?: Error): boolean {
+    if (this.settled) return false
+    this.settled = true
+    this.stopClock()
+    this.#unwatch()
+    this.#cleanUp(error)
+    this.#finished()
+    return true
+  }
+}
+
+export function timeoutError(what: string, timeout: number): ShotgunError {
+  return new ShotgunError('timeout', `${what} timed out after ${timeout} ms; raise timeout`)
+}

@@ -1,0 +1,113 @@
+import { constants, type ClientHttp2Stream, type IncomingHttpHeaders } from 'node:http2'
+import { setImmediate } from 'node:timers'
+import type { ResponseHeaders } from '#platform-types'
+import { ShotgunError } from '../../errors.js'
+import type { RequestBody } from '../../http/body.js'
+import { headersTooLarge } from '../http1/response-head.js'
+import type { Loss, WireReceiver } from '../transport/http-connection.js'
+import { Transfer } from '../transport/in-flight-request.js'
+import { drained, uploadOf } from '../transport/upload.js'
+import { MAX_HEADER_SIZE } from './session.js'
+
+export interface TransferOwner {
+  /** The stream has closed, by a reset or with its session, or is about to. */
+  onStreamClosed(transfer: Http2Transfer): void
+  /** Data has come from the server. */
+  onReceived(): void
+  onReleased(transfer: Http2Transfer): void
+}
+
+/** One stream of an HTTP/2 session. */
+export class Http2Transfer extends Transfer {
+  readonly stream: ClientHttp2Stream
+  /** What Node said when the stream failed. */
+  cause: Error | undefined
+  readonly #owner: TransferOwner
+  #trailers: ResponseHeaders | undefined
+  #complete = false
+  #resetter: AbortController | undefined
+
+  constructor(owner: TransferOwner, stream: ClientHttp2Stream, ref: number | undefined, receiver: WireReceiver) {
+    super(ref, receiver)
+    this.#owner = owner
+    this.stream = stream
+    // A short push may be over before we are told of it.
+    this.#complete = stream.closed && stream.rstCode === constants.NGHTTP2_NO_ERROR
+    const onHead = (headers: IncomingHttpHeaders): void => this.#onHead(headers)
+    const onClosed = (): void => owner.onStreamClosed(this)
+    // 'push' is the response of a pushed stream.
+    stream.on('headers', onHead).on('response', onHead).on('push', onHead)
+    stream.on('trailers', (trailers: IncomingHttpHeaders) => (this.#trailers = plainHeaders(trailers)))
+    stream.on('data', (chunk: Buffer) => this.data(chunk))
+    stream.on('error', (cause: Error) => (this.cause = cause))
+    stream.on('frameError', () =>
+      this.fail(new ShotgunError('too_large', 'The request headers are too large for HTTP/2')),
+    )
+    stream.on('end', () => this.#endIfComplete())
+    // No 'close' comes while a write is pending or data is unread, so the other signs of a reset count too.
+    stream.on('close', onClosed).on('aborted', () => setImmediate(onClosed))
+
+    // Node emits 'end' after a reset too, and a reset may carry NO_ERROR. The one sure sign
+    // of the server's END_STREAM is that the data ends while the stream is still open.
+    const push = stream.push.bind(stream)
+    stream.push = (chunk: Buffer | null) => {
+      if (chunk !== null) owner.onReceived()
+      else if (!stream.closed) {
+        this.#complete = true
+        stream.resume()
+      } else if (!this.#complete || this.upload) setImmediate(onClosed)
+      return push(chunk)
+    }
+  }
+
+  pause(): void {
+    if (!this.#complete) this.stream.pause()
+  }
+
+  resume(): void {
+    this.stream.resume()
+  }
+
+  /** `resetter` must be the controller whose signal the stream was opened with. */
+  sendBody(body: RequestBody, resetter: AbortController): void {
+    const { stream } = this
+    this.#resetter = resetter
+    void this.send(uploadOf(body), {
+      write: (chunk) => (stream.writable && stream.write(chunk) ? undefined : drained(stream)),
+      end: () => new Promise((resolve) => stream.end(resolve)),
+    })
+  }
+
+  /** Delivers what had arrived, and then the error, unless the response was complete. */
+  lose(error: ShotgunError, loss: Loss | undefined): void {
+    const stream = this.stream.removeAllListeners('data')
+    for (let chunk: unknown; !this.over && (chunk = stream.read()) !== null;) this.data(chunk as Buffer)
+    this.#endIfComplete()
+    this.fail(error, this.statusCode === 0 ? loss : undefined)
+  }
+
+  protected release(): void {
+    const { stream } = this
+    // close() would first end the request body, and the server would take a cut upload for a whole one.
+    if (this.upload) this.#resetter?.abort()
+    else if (!this.#complete) stream.close(constants.NGHTTP2_CANCEL)
+    stream.resume()
+    this.#owner.onReleased(this)
+  }
+
+  #onHead(fields: IncomingHttpHeaders): void {
+    const headers = plainHeaders(fields)
+    let size = 0
+    for (const name in headers) size += name.length + String(headers[name]).length
+    if (size > MAX_HEADER_SIZE) this.fail(headersTooLarge())
+    else this.head(Number(fields[':status']), headers)
+  }
+
+  #endIfComplete(): void {
+    if (this.#complete && this.statusCode >= 200) this.end(this.#trailers ?? {})
+  }
+}
+
+function plainHeaders(headers: IncomingHttpHeaders): ResponseHeaders {
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => !name.startsWith(':')))
+}

@@ -1,0 +1,38 @@
+import type { TLSSocket } from 'node:tls'
+import { ShotgunError } from '../../errors.js'
+import type { Protocol } from '../../http/transport.js'
+import { ignorable } from '../../util/async.js'
+import { afterPoll } from './after-poll.js'
+import type { Route } from '../dial/connect-attempt.js'
+import type { Dialler } from '../dial/socket-factory.js'
+import type { Link, LinkOwner } from './http-connection.js'
+
+let http1: Promise<typeof import('../http1/http1-connection.js')> | undefined
+
+/** Dials, and speaks whichever of `protocols` the server chose. Without TLS there is no choosing. */
+export function openLink(
+  dialler: Dialler,
+  route: Route,
+  protocols: readonly Protocol[],
+  owner: LinkOwner,
+): Promise<Link> {
+  const { origin, settings } = route
+  const speaksHttp1 = protocols.includes('http/1.1')
+  const purpose = { alpn: protocols, mayForward: speaksHttp1 && origin.scheme === 'http' }
+  const link = dialler.dial<Link>(route, purpose, async (socket, forwarder) => {
+    const choseHttp2 = origin.scheme === 'https' && (socket as TLSSocket).alpnProtocol === 'h2'
+    if (!choseHttp2 && !speaksHttp1 && origin.scheme === 'https') {
+      throw new ShotgunError('protocol', `${origin.href} does not offer HTTP/2; add 'http/1.1' to protocols`)
+    }
+    const loaded = await (speaksHttp1 && !choseHttp2 ? http1! : import('../http2/http2-connection.js'))
+    // TLS 1.3 refuses a client after the handshake. A write to a socket that is closed by then would hide the alert.
+    if (origin.scheme === 'https') await new Promise<void>(afterPoll)
+    if (socket.destroyed) throw socket.errored ?? new Error('the socket was closed')
+    return 'Http1Link' in loaded
+      ? new loaded.Http1Link(socket, route, forwarder, owner)
+      : loaded.Http2Link.open(socket, origin, settings, owner)
+  })
+  // undici is loaded while the dial is under way.
+  if (speaksHttp1) http1 ??= ignorable(import('../http1/http1-connection.js'))
+  return link
+}

@@ -1,0 +1,110 @@
+import { hasCode, type ShotgunError } from '../../errors.js'
+import { DEFAULT_TIMEOUT } from '../../http/request.js'
+import { withoutQuery } from '../../http/target.js'
+import type { Protocol } from '../../http/transport.js'
+import { startTimer, type Timer } from '../../util/timers.js'
+import { parseOrigin } from '../dial/address.js'
+import type { Route } from '../dial/connect-attempt.js'
+import { routeTo } from '../dial/proxy-route.js'
+import { prepareTls, trustOnly } from '../dial/tls-options.js'
+import { readPush } from '../http2/push.js'
+import type { Link, LinkOwner, Push } from './http-connection.js'
+import { openLink } from './open-connection.js'
+import { Pool, type PoolHost } from '../pool/pool.js'
+import type { SocketTransport } from './socket-transport.js'
+
+const HTTP1_ONLY: readonly Protocol[] = ['http/1.1']
+const BOTH: readonly Protocol[] = ['h2', 'http/1.1']
+
+/** One origin that a connection talks to: its own, or the target of a redirect. */
+export class Endpoint implements PoolHost {
+  readonly route: Route
+  readonly pool: Pool
+  readonly #owner: SocketTransport
+  #protocols: readonly Protocol[]
+  /** Ends each wait between dials early. */
+  #wakers: Set<() => void> | undefined
+
+  constructor(owner: SocketTransport, href: string) {
+    const origin = parseOrigin(href)
+    const { tls, proxy, protocols, httpVersion, pool } = owner.settings
+    const isHome = href === owner.context.origin
+    const secure = origin.scheme === 'https'
+    const socketPath = isHome ? owner.settings.socketPath : undefined
+    const allowed = isHome ? tls : trustOnly(tls)
+    this.#owner = owner
+    this.route = {
+      origin,
+      hops: socketPath === undefined ? routeTo(origin, proxy) : [],
+      socketPath,
+      tls: secure ? prepareTls(allowed) : allowed,
+      settings: owner.settings,
+      refusesConnect: false,
+    }
+    // Prior knowledge of HTTP/2, or the lack of it, says nothing about another scheme.
+    const chosen = owner.context.origin.startsWith(`${origin.scheme}:`) ? protocols : undefined
+    this.#protocols = httpVersion === '1.0' ? HTTP1_ONLY : (chosen ?? (secure ? BOTH : HTTP1_ONLY))
+    this.pool = new Pool(this, isHome ? pool : { ...pool, minConnections: 0 })
+  }
+
+  async openLink(linkOwner: LinkOwner, wanted: () => boolean): Promise<Link> {
+    const { dialler, settings } = this.#owner
+    for (let retries = 0; ; retries++) {
+      try {
+        return await openLink(dialler, this.route, this.#protocols, linkOwner)
+      } catch (error) {
+        const mayPass = hasCode(error, 'connect_failed')
+        if (!mayPass || retries >= settings.connectRetries || !wanted()) throw error
+        await this.#sleep(settings.connectRetryDelay)
+        if (!wanted()) throw error
+      }
+    }
+  }
+
+  fallBackToHttp1(): boolean {
+    if (!this.#protocols.includes('http/1.1')) return false
+    this.#protocols = HTTP1_ONLY
+    return true
+  }
+
+  onNoneWaiting(): void {
+    for (const wake of this.#wakers ?? []) wake()
+  }
+
+  onUp(protocol: Protocol): void {
+    this.#owner.context.notify({ type: 'up', origin: this.route.origin.href, protocol })
+  }
+
+  onDown(error: ShotgunError | undefined, killed: number[]): void {
+    this.#owner.context.notify({ type: 'down', origin: this.route.origin.href, ...(error && { error }), killed })
+  }
+
+  onPush(push: Push): void {
+    const response = readPush(push, this.#owner.settings.timeout ?? DEFAULT_TIMEOUT)
+    const { method, path } = push
+    this.#owner.context.notify({
+      type: 'push',
+      origin: this.route.origin.href,
+      method,
+      path: withoutQuery(path),
+      response,
+    })
+  }
+
+  onEmpty(): void {
+    this.#owner.onEndpointEmpty(this)
+  }
+
+  #sleep(delay: number): Promise<void> {
+    const wakers = (this.#wakers ??= new Set())
+    return new Promise((resolve) => {
+      const wake = (): void => {
+        clearTimeout(timer)
+        wakers.delete(wake)
+        resolve()
+      }
+      const timer: Timer = startTimer(delay, wake)
+      wakers.add(wake)
+    })
+  }
+}

@@ -1,0 +1,134 @@
+import type { ResponseHeaders } from '#platform-types'
+import { hasCode, messageOf, ShotgunError } from '../../errors.js'
+import { safeToLog } from '../../http/headers.js'
+import { describeRequest, type Request } from '../../http/request.js'
+import { isSpent } from '../../http/streamed-body.js'
+import { isSafe, type Flow, type Receiver, type SendOptions } from '../../http/transport.js'
+import { soon } from '../../util/async.js'
+import { runtime, type InContext } from '../../util/runtime.js'
+import { codingsOf, Decompressor, type BodyReceiver } from './decompress.js'
+import type { Endpoint } from './origin-connector.js'
+import type { Link, Loss, WireReceiver } from './http-connection.js'
+import type { Borrower, Wait } from '../pool/pool.js'
+import type { SocketTransport } from './socket-transport.js'
+
+/** How often a request that got no answer is sent again. */
+const MAX_RESENDS = 10
+
+/** One request on its way through the pool: the wait for a link, sending it again, and decoding the response. */
+export class Dispatch implements Flow, Borrower, WireReceiver {
+  readonly inContext: InContext
+  readonly #transport: SocketTransport
+  readonly #request: Request
+  readonly #options: SendOptions
+  readonly #receiver: Receiver
+  #bodyReceiver: BodyReceiver
+  #endpoint: Endpoint | undefined
+  #wait: Wait | undefined
+  #flow: Flow | undefined
+  #linkWasNew = false
+  #resends = 0
+  #aborted = false
+
+  constructor(transport: SocketTransport, request: Request, options: SendOptions, receiver: Receiver) {
+    this.inContext = options.inContext ?? runtime.captureContext()
+    this.#transport = transport
+    this.#request = request
+    this.#options = options
+    this.#receiver = this.#bodyReceiver = receiver
+    this.#borrow(false)
+  }
+
+  pause(): void {
+    this.#flow?.pause()
+  }
+
+  resume(): void {
+    this.#flow?.resume()
+  }
+
+  abort(): void {
+    if (this.#aborted) return
+    this.#aborted = true
+    if (this.#wait) this.#endpoint?.pool.leave(this.#wait)
+    this.#flow?.abort()
+  }
+
+  onLink(link: Link, isNew: boolean): void {
+    this.#wait = undefined
+    this.#linkWasNew = isNew
+    try {
+      this.#flow = this.inContext(() => link.send(this.#request, this.#options, this))
+    } catch (cause) {
+      this.onNoLink(new ShotgunError('invalid_argument', `The request cannot be sent: ${messageOf(cause)}`, { cause }))
+    }
+  }
+
+  onNoLink(error: ShotgunError): void {
+    // Neither from inside the pool, nor before `send` has returned.
+    soon(() => this.inContext(() => this.onError(error)))
+  }
+
+  /** The one rule for sending again, on both protocols. */
+  onUnanswered(error: ShotgunError, loss: Loss): void {
+    const { method, body } = this.#request
+    // A server may close a socket that has lain idle just as a request is written to it.
+    const mayResend = loss === 'unprocessed' || (isSafe(method) && !this.#linkWasNew && hasCode(error, 'dropped'))
+    if (!mayResend || isSpent(body) || ++this.#resends > MAX_RESENDS) this.onError(error)
+    else this.#borrow(true)
+  }
+
+  onUploadContinues(): () => void {
+    // Closing the connection closes the socket, which ends the upload.
+    return this.#transport.context.lifetime.add({ close() {} })
+  }
+
+  onInformational(statusCode: number, headers: ResponseHeaders): void {
+    this.#options.listener?.notify({ type: 'informational', statusCode, headers: safeToLog(headers) })
+  }
+
+  onHeaders(statusCode: number, headers: ResponseHeaders): void {
+    const hasBody = this.#request.method !== 'HEAD' && statusCode !== 204 && statusCode !== 304
+    const codings = hasBody ? codingsOf(headers) : []
+    if (!codings && this.#options.forEvents && statusCode < 300) {
+      const problem = `${describeRequest(this.#request)} has a Content-Encoding that cannot be decoded`
+      this.#flow?.abort()
+      return this.onError(new ShotgunError('protocol', `${problem}; check Accept-Encoding`))
+    }
+    if (codings?.length) this.#decompress(codings, headers)
+    this.#receiver.onHeaders(statusCode, headers)
+  }
+
+  onData(chunks: Buffer[]): void {
+    this.#bodyReceiver.onData(chunks)
+  }
+
+  onEnd(trailers: ResponseHeaders): void {
+    this.#bodyReceiver.onEnd(trailers)
+  }
+
+  onError(error: ShotgunError): void {
+    if (!this.#aborted) this.#bodyReceiver.onError(error)
+  }
+
+  #borrow(atFront: boolean): void {
+    if (this.#aborted) return
+    try {
+      this.#endpoint = this.#transport.endpointFor(this.#request.origin)
+    } catch (error) {
+      // A redirect to another scheme may be the first use of a bad proxy variable or TLS option.
+      return this.onNoLink(error as ShotgunError)
+    }
+    const { poolTimeout = this.#transport.settings.pool.poolTimeout } = this.#options
+    this.#wait = this.#endpoint.pool.acquire(this, poolTimeout, atFront)
+  }
+
+  /** Puts decoders between the link and the receiver, and leaves the headers true of what comes out. */
+  #decompress(codings: string[], headers: ResponseHeaders): void {
+    const layers = codings.map((coding) => (this.#flow = new Decompressor(coding, this.#flow!)))
+    layers.forEach((layer, index) => (layer.next = layers[index + 1] ?? this.#receiver))
+    this.#bodyReceiver = layers[0]!
+    delete headers['content-encoding']
+    delete headers['content-length']
+  }
+}
