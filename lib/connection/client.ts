@@ -4,7 +4,7 @@ import type { Notice } from '../notices.js'
 import type { ConnectionContext } from '../stream/connection-stream.js'
 import type { StreamContext } from '../stream/running-stream.js'
 import type { Check } from '../util/checks.js'
-import { Lifetime } from '../util/task-group.js'
+import { TaskGroup } from '../util/task-group.js'
 import { runtime } from '../util/runtime.js'
 import type { Location } from './location.js'
 import type { CommonOptions } from './options.js'
@@ -22,7 +22,7 @@ export class Client implements ConnectionContext {
   readonly headers: HeaderMap
   readonly timeout: number | undefined
   readonly closingTimeout: number | undefined
-  readonly lifetime = new Lifetime()
+  readonly tasks = new TaskGroup()
   transport!: Transport
   streams: ConnectionContext['streams']
   unpolled: ConnectionContext['unpolled']

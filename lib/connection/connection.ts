@@ -1,7 +1,7 @@
 import { Observable, Subject } from '#rxjs'
 import type { Bytes } from '#platform-types'
 import type { Entry, Mode } from '../delivery/entries.js'
-import { Mailbox } from '../delivery/poll-queue.js'
+import { PollQueue } from '../delivery/poll-queue.js'
 import { invalid } from '../errors.js'
 import type { Body } from '../http/body.js'
 import { handle, type HandleOptions, type Handler } from '../http/handle.js'
@@ -15,7 +15,7 @@ import { startStream, type Stream } from '../rx/stream.js'
 import type { SseEvent } from '../sse/fields.js'
 import { ConnectionStream } from '../stream/connection-stream.js'
 import { FEED_CHECKS, type BinaryRequestOptions, type FeedOptions, type SseRequestOptions } from '../stream/options.js'
-import { planStream } from '../stream/config.js'
+import { configureStream } from '../stream/config.js'
 import { checkOptions, isRecord } from '../util/checks.js'
 import { runtime } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
@@ -58,7 +58,7 @@ export class Connection implements AsyncDisposable {
 
   readonly #client: Client
   readonly #streams = new Map<number, ConnectionStream>()
-  readonly #mailbox = new Mailbox()
+  readonly #pollQueue = new PollQueue()
   readonly #notices = new Subject<Notice>()
   readonly #closed: Promise<void>
   #onClosed!: () => void
@@ -76,7 +76,7 @@ export class Connection implements AsyncDisposable {
       })
     })
     client.streams = this.#streams
-    client.unpolled = this.#mailbox.sources
+    client.unpolled = this.#pollQueue.sources
     client.onNotice = (notice) => this.#notices.next(notice)
   }
 
@@ -92,7 +92,7 @@ export class Connection implements AsyncDisposable {
 
   /** Removes and returns the queued entries of all its streams, oldest first. It works after `close()`. */
   events(): Entry[] {
-    return this.#mailbox.collect()
+    return this.#pollQueue.collect()
   }
 
   /** Does nothing if that stream has ended. */
@@ -114,7 +114,7 @@ export class Connection implements AsyncDisposable {
   info(): ConnectionInfo {
     const { origin, transport } = this.#client
     const sockets = transport.info?.() ?? { protocol: 'http/1.1', connections: 0, waiting: 0 }
-    return { origin, ...sockets, streams: this.#streams.size, queued: this.#mailbox.depth }
+    return { origin, ...sockets, streams: this.#streams.size, queued: this.#pollQueue.depth }
   }
 
   /** Ends everything now. Resolves when the sockets are closed and checkpoints are saved. */
@@ -129,7 +129,7 @@ export class Connection implements AsyncDisposable {
       const close = (): void => void this.close()
       this.#state = 'draining'
       this.#closingTimer = startTimer(this.#client.closingTimeout ?? DEFAULT_CLOSING_TIMEOUT, close)
-      this.#client.lifetime.windDown(close)
+      this.#client.tasks.windDown(close)
     }
     return this.#closed
   }
@@ -144,9 +144,9 @@ export class Connection implements AsyncDisposable {
     clearTimeout(this.#closingTimer)
     // First, or the socket that each cancelled request frees would be lent to the next in line.
     client.transport.stop?.()
-    client.lifetime.close()
+    client.tasks.close()
     await client.transport.close?.()
-    await client.lifetime.writesDone()
+    await client.tasks.writesDone()
     this.#notices.complete()
     this.#onClosed()
   }
@@ -166,8 +166,12 @@ export class Connection implements AsyncDisposable {
     return new Feed(
       fromDelivery((inContext) => {
         checkOptions(options, FEED_CHECKS)
-        const plan = planStream(this.#client, { mode, cold: true, method: options.method ?? 'GET', path }, options)
-        return new ConnectionStream(this.#client, plan, inContext).start().delivery
+        const config = configureStream(
+          this.#client,
+          { mode, cold: true, method: options.method ?? 'GET', path },
+          options,
+        )
+        return new ConnectionStream(this.#client, config, inContext).start().delivery
       }),
     )
   }

@@ -3,7 +3,7 @@ import { noop } from '../util/async.js'
 import { runtime } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { STORE, type StoreCheckpoint } from './checkpoint.js'
-import type { Ledger } from './pending-events.js'
+import type { PendingEvents } from './pending-events.js'
 
 /** A store that never answers would otherwise hang the stream's end, and `close()` with it. */
 const STORE_TIMEOUT = 30_000
@@ -13,7 +13,7 @@ const TIMEOUT_STEP = 100
 const SUCCESSION_WAIT = 1000
 
 /** The latest stream on each store, until it has made its last save. */
-const keepers = new Map<unknown, Keeper>()
+const writers = new Map<unknown, CheckpointWriter>()
 
 export interface SaveListener {
   /** `saving` resolves when there is nothing more to save. It does not reject. */
@@ -21,8 +21,8 @@ export interface SaveListener {
   onSaveFailed(error: ShotgunError): void
 }
 
-/** Keeps a checkpoint up with a ledger: one save at a time, always of the latest id. */
-export class Keeper {
+/** Keeps a checkpoint up with the events that are done: one save at a time, always of the latest id. */
+export class CheckpointWriter {
   saving: Promise<void> | undefined
   failure: ShotgunError | undefined
   /** Set once the stream has ended and none of its events is held. */
@@ -33,7 +33,7 @@ export class Keeper {
   warned = false
   readonly #checkpoint: StoreCheckpoint
   readonly #key: unknown
-  readonly #ledger: Ledger
+  readonly #pending: PendingEvents
   readonly #listener: SaveListener
   readonly #inContext = runtime.captureContext()
   #loading: Promise<unknown> | undefined
@@ -45,59 +45,59 @@ export class Keeper {
   /** Whether this is the stream whose place the checkpoint keeps. */
   #inCharge = false
 
-  constructor(checkpoint: StoreCheckpoint, ledger: Ledger, listener: SaveListener) {
+  constructor(checkpoint: StoreCheckpoint, pending: PendingEvents, listener: SaveListener) {
     this.#checkpoint = checkpoint
     this.#key = checkpoint[STORE]?.key ?? checkpoint
-    this.#ledger = ledger
+    this.#pending = pending
     this.#listener = listener
   }
 
-  /** Moves the ledger's cursor to the stored id, if there is one. */
+  /** Moves the cursor to the stored id, if there is one. */
   load(url: string): Promise<void> {
     const loading = this.#load(url)
     this.#loading = loading.catch(noop)
     return loading
   }
 
-  /** Called whenever the ledger may have moved. A stream that has `ended` may still have entries `queued` for polling. */
+  /** Called whenever an event may have become done. A stream that has `ended` may still have entries `queued` for polling. */
   update(ended: boolean, queued: boolean): void {
     this.#ended = ended
-    this.#latest = this.#ledger.position
+    this.#latest = this.#pending.position
     if (this.#inCharge && !this.saving && !this.failure && this.#latest !== this.#saved) {
       this.saving = this.#inContext(() => this.#catchUp())
       this.#listener.onSaving?.(this.saving)
     }
-    if (ended && !queued && this.#ledger.entries === 0) void this.#close()
+    if (ended && !queued && this.#pending.entries === 0) void this.#close()
   }
 
   async #load(url: string): Promise<void> {
     const store = this.#checkpoint[STORE]
     // The stream before may be ending in this very call, as it is under `repeat`.
     await Promise.resolve()
-    const previous = keepers.get(this.#key)
+    const previous = writers.get(this.#key)
     if (previous && !previous.#ended && store?.lock) {
       throw new ShotgunError('checkpoint', `The checkpoint ${String(store.key)} is in use by another stream`)
     }
-    keepers.set(this.#key, this)
+    writers.set(this.#key, this)
     if (previous && previous.#ended) await previous.#handOver()
     await guarded('loaded', async () => {
       this.#unlock = await store?.lock?.(url)
-      const id: unknown = (await this.#checkpoint.load()) ?? this.#ledger.cursor
+      const id: unknown = (await this.#checkpoint.load()) ?? this.#pending.cursor
       if (typeof id !== 'string') throw new Error('load() must resolve to a string or undefined')
-      this.#ledger.cursor = this.#saved = this.#latest = id
+      this.#pending.cursor = this.#saved = this.#latest = id
       this.#inCharge = true
     })
   }
 
   /** Lets the events that are under way finish, so that the next stream does not repeat them, and then saves no more. */
   async #handOver(): Promise<void> {
-    const ledger = this.#ledger
-    for (let left = Infinity; ledger.entries > 0 && ledger.entries < left;) {
-      left = ledger.entries
+    const pending = this.#pending
+    for (let left = Infinity; pending.entries > 0 && pending.entries < left;) {
+      left = pending.entries
       let timer: Timer
       await new Promise<void>((resolve) => {
         timer = startTimer(SUCCESSION_WAIT, (this.#onClosing = resolve))
-        ledger.flush()
+        pending.flush()
       })
       clearTimeout(timer)
     }
@@ -111,7 +111,7 @@ export class Keeper {
       await this.#loading
       await this.saving
       this.#unlock?.()
-      if (keepers.get(this.#key) === this) keepers.delete(this.#key)
+      if (writers.get(this.#key) === this) writers.delete(this.#key)
     })())
   }
 

@@ -1,6 +1,6 @@
 import { MiB } from '../util/bytes.js'
 import { Queue } from '../util/queue.js'
-import { Ledger } from './pending-events.js'
+import { PendingEvents } from './pending-events.js'
 import { current, NO_RECEIPTS, withReceipts, type Receipt } from './receipts.js'
 
 /** One thing to deliver, which is its own receipt. */
@@ -55,7 +55,7 @@ let lastOrder = 0
  * This is all that a feed needs, as its consumer is there from the start.
  */
 export class Delivery {
-  readonly ledger: Ledger = new Ledger(this)
+  readonly pending: PendingEvents = new PendingEvents(this)
   /** Set at either limit, until it is down to half of both. */
   full = false
   /** While set, notices are given but items are not. */
@@ -88,8 +88,8 @@ export class Delivery {
   push(value: unknown, size: number, cursor = '', raw?: string): void {
     if (this.outcome) return
     size += ENTRY_OVERHEAD
-    const { ledger } = this
-    const item = { ledger, order: ++lastOrder, size, before: '', holds: 0, value, raw, cursor }
+    const { pending } = this
+    const item = { pending, order: ++lastOrder, size, before: '', holds: 0, value, raw, cursor }
     if (this.#caughtUp && this.ready && !this.paused) {
       this.#draining = true
       this.#deliver(item)
@@ -103,7 +103,7 @@ export class Delivery {
   /** Gives a notice once the consumer has had the items before it. */
   pushNotice(give: () => void, size: number): void {
     if (this.outcome) return
-    if (this.#caughtUp && this.ledger.blocking === 0) return give()
+    if (this.#caughtUp && this.pending.blocking === 0) return give()
     size += ENTRY_OVERHEAD
     ;(this.notices ??= new Queue()).push({ order: ++lastOrder, size, give })
     this.bytes += size
@@ -111,7 +111,7 @@ export class Delivery {
 
   /** Moves the cursor on with no item to carry it. */
   advance(cursor: string): void {
-    if (!this.outcome) (this.items.at(-1) ?? this.ledger).cursor = cursor
+    if (!this.outcome) (this.items.at(-1) ?? this.pending).cursor = cursor
   }
 
   /** Ends after what is queued. An error replaces an outcome that has not been announced. */
@@ -160,13 +160,13 @@ export class Delivery {
     }
     this.#checkPressure()
     const ended = this.aborted || (this.outcome !== undefined && !this.listening)
-    this.ledger.keeper?.update(ended, !this.aborted && this.items.length > 0)
+    this.pending.writer?.update(ended, !this.aborted && this.items.length > 0)
     if (this.outcome && !this.concluded) this.#conclude()
   }
 
   /** Whether the consumer can be called now. */
   protected get ready(): boolean {
-    return this.listening && this.ledger.blocking === 0 && !this.#draining
+    return this.listening && this.pending.blocking === 0 && !this.#draining
   }
 
   protected giveNotice(): void {
@@ -186,7 +186,7 @@ export class Delivery {
     const { consumer } = this
     this.concluded = true
     this.consumer = undefined
-    this.ledger.keeper?.update(true, false)
+    this.pending.writer?.update(true, false)
     withReceipts(NO_RECEIPTS, () => consumer?.end(this.outcome?.error))
   }
 
@@ -196,29 +196,29 @@ export class Delivery {
 
   #deliver(item: Item): void {
     const outer = current.receipts
-    item.before = this.ledger.cursor
-    this.ledger.cursor = item.cursor
+    item.before = this.pending.cursor
+    this.pending.cursor = item.cursor
     current.receipts = item
     this.consumer!.take(item)
     current.receipts = outer
   }
 
   #checkPressure(): void {
-    const { ledger, full: wasFull } = this
-    const entries = this.items.length + ledger.entries
-    const bytes = this.bytes + ledger.bytes
+    const { pending, full: wasFull } = this
+    const entries = this.items.length + pending.entries
+    const bytes = this.bytes + pending.bytes
     const limit = this.#limit
     this.full = wasFull
       ? entries > limit.entries / 2 || bytes > limit.bytes / 2
       : entries >= limit.entries || bytes >= limit.bytes
     if (this.full !== wasFull) this.source.onPressure()
     // No more events will come, so a batch must not wait for them. While work goes on it may yet make room.
-    if (this.full && (!wasFull || ledger.working === 0)) ledger.flush()
+    if (this.full && (!wasFull || pending.working === 0)) pending.flush()
   }
 
   #conclude(): void {
     if (this.listening && !(this.#caughtUp && this.ready)) return
-    const saving = this.ledger.keeper?.saving
+    const saving = this.pending.writer?.saving
     if (saving) return void saving.then(() => this.drain())
     this.announceEnd()
     this.source.onSettled()

@@ -1,9 +1,9 @@
 import { Queue } from '../util/queue.js'
-import type { Keeper } from './checkpoint-writer.js'
+import type { CheckpointWriter } from './checkpoint-writer.js'
 import type { Hold, Receipt } from './receipts.js'
 
 /** The events of one stream that have been delivered and are not yet done. */
-export class Ledger {
+export class PendingEvents {
   /** The id as of the last event that was delivered. */
   cursor = ''
   /** What they count for against the queue's limit. */
@@ -14,7 +14,7 @@ export class Ledger {
   /** Holds that will be released without further events. */
   working = 0
   /** Set if the stream has a checkpoint. */
-  keeper: Keeper | undefined
+  writer: CheckpointWriter | undefined
   /**
    * In the order of delivery, from the first that is held. Some of the others may be done by now.
    * A `LinkedList` would be simpler, but `sse` in the web build has no room for one.
@@ -42,7 +42,7 @@ export class Ledger {
     else this.#countHolds(kind, 1)
     if (receipt.holds++ > 0) return
     // Their order matters to a checkpoint alone.
-    if (this.keeper) (this.#undone ??= new Queue()).push(receipt)
+    if (this.writer) (this.#undone ??= new Queue()).push(receipt)
     this.#countEvent(receipt, 1)
   }
 

@@ -3,7 +3,7 @@ import { endEntry, itemEntry, type Entry, type EntrySource } from './entries.js'
 import { release, type Receipt } from './receipts.js'
 
 /** The connection's queue: a view, in order of arrival, of what its streams hold that nobody has claimed. */
-export class Mailbox {
+export class PollQueue {
   /** Streams that have queued something, or have ended. */
   readonly sources = new Set<EntrySource>()
   /** One for each stream in the last result of `collect`, which is done at the next call. */
@@ -18,19 +18,19 @@ export class Mailbox {
   collect(): Entry[] {
     const sources = [...this.sources]
     // A save that is under way may yet fail, and the end entry has to say so.
-    const saving = sources.filter(({ delivery }) => delivery.ledger.keeper?.saving !== undefined)
+    const saving = sources.filter(({ delivery }) => delivery.pending.writer?.saving !== undefined)
     release(this.#receipts.splice(0), noop)
 
     const entries: Entry[] = []
     const orders: number[] = []
     const mixed = sources.length > 1
     for (const source of sources) {
-      const { ledger, outcome } = source.delivery
-      const before = ledger.cursor
+      const { pending, outcome } = source.delivery
+      const before = pending.cursor
       const items = source.delivery.takeAll()
-      if (items[0] && ledger.keeper) {
-        const receipt = { ledger, order: items[0].order, size: 0, before, holds: 0 }
-        ledger.hold(receipt, noop)
+      if (items[0] && pending.writer) {
+        const receipt = { pending, order: items[0].order, size: 0, before, holds: 0 }
+        pending.hold(receipt, noop)
         this.#receipts.push(receipt)
       }
       for (const item of items) {

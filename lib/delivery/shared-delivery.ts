@@ -32,7 +32,7 @@ export class SharedDelivery extends Delivery {
 
   /** The last event id as of the end of the queue. */
   get lastCursor(): string {
-    return (this.items.at(-1) ?? this.ledger).cursor
+    return (this.items.at(-1) ?? this.pending).cursor
   }
 
   override pushNotice(give: () => void, size: number): void {
@@ -77,8 +77,8 @@ export class SharedDelivery extends Delivery {
 
   setPaused(paused: boolean): void {
     for (const receipt of paused && !this.aborted ? listOf(current.receipts) : []) {
-      if (receipt.ledger !== this.ledger) continue
-      this.ledger.hold(receipt, 'block')
+      if (receipt.pending !== this.pending) continue
+      this.pending.hold(receipt, 'block')
       ;(this.#pausedOn ??= []).push(receipt)
     }
     if (this.paused === paused) return
@@ -92,7 +92,7 @@ export class SharedDelivery extends Delivery {
   takeAll(): Item[] {
     const items = this.items.removeAll()
     for (const { size } of items) this.bytes -= size
-    this.ledger.cursor = items.at(-1)?.cursor ?? this.ledger.cursor
+    this.pending.cursor = items.at(-1)?.cursor ?? this.pending.cursor
     return items
   }
 

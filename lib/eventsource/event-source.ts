@@ -5,7 +5,7 @@ import type { StreamNotice } from '../notices.js'
 import type { SseEvent } from '../sse/fields.js'
 import { contentTypeOf } from '../stream/acceptance.js'
 import type { RetryInfo } from '../stream/options.js'
-import type { Plan } from '../stream/config.js'
+import type { StreamConfig } from '../stream/config.js'
 import type { RunningStream } from '../stream/running-stream.js'
 import { browser } from '../util/browser.js'
 import { checkOptions } from '../util/checks.js'
@@ -21,8 +21,8 @@ const DEFAULT_RETRY = 3000
 const FINAL = ['http_status', 'invalid_argument', 'invalid_data', 'too_large']
 
 /** Where the HTML standard's rules differ from ours. */
-const STANDARD_RULES: Partial<Plan> = {
-  judgeResponse(_: Plan, status: number, headers: ResponseHeaders): 'sse' | Problem {
+const STANDARD_RULES: Partial<StreamConfig> = {
+  judgeResponse(_: StreamConfig, status: number, headers: ResponseHeaders): 'sse' | Problem {
     if (status !== 200) return ['http_status', statusProblem(status, headers)[1]]
     const type = contentTypeOf(headers)
     return type === 'text/event-stream' ? 'sse' : ['http_status', `${type || 'no type'}, not text/event-stream`]

@@ -16,11 +16,11 @@ const READS_PER_TURN = 1024
 type FetchOptions = Pick<CommonOptions, 'fetch' | 'credentials'>
 
 export function fetchTransport({ fetch, credentials }: FetchOptions): Transport {
-  return { send: (request, _, receiver) => new FetchTransfer(request, { fetch, credentials }, receiver) }
+  return { send: (request, _, receiver) => new FetchRequest(request, { fetch, credentials }, receiver) }
 }
 
 /** One request. It relies on nothing that `fetch` does with the signal. */
-class FetchTransfer implements Flow {
+class FetchRequest implements Flow {
   readonly #request: Request
   readonly #controller = new AbortController()
   /** Unset once the outcome is known, or no longer wanted. */

@@ -7,7 +7,7 @@ import { DEFAULT_TIMEOUT, type HeadOptions } from './request.js'
 import type { Outcome } from './response.js'
 
 /** A promise that also ends on its timeout, its signal or the connection's close, and then cleans up, once. */
-export class Call<T> implements Task, Outcome<T> {
+export class CancellableCall<T> implements Task, Outcome<T> {
   readonly promise: Promise<T>
   settled = false
   readonly #finished: () => void
@@ -19,7 +19,7 @@ export class Call<T> implements Task, Outcome<T> {
 
   /** `describe` names the call in the message of a timeout. */
   constructor(context: Context, options: HeadOptions, describe: () => string, cleanUp: (error?: Error) => void) {
-    context.lifetime.admit(options.signal)
+    context.tasks.admit(options.signal)
     const timeout = options.timeout ?? context.timeout ?? DEFAULT_TIMEOUT
     this.promise = new Promise((resolve, reject) => {
       this.#resolve = resolve
@@ -28,7 +28,7 @@ export class Call<T> implements Task, Outcome<T> {
     this.#cleanUp = cleanUp
     this.#unwatch = onAbort(options.signal, (error) => this.reject(error))
     this.#timer = startTimer(timeout, () => this.reject(timeoutError(describe(), timeout)))
-    this.#finished = context.lifetime.add(this)
+    this.#finished = context.tasks.add(this)
   }
 
   resolve(value: T): void {

@@ -1,5 +1,5 @@
 import type { Notice } from '../notices.js'
-import type { Lifetime } from '../util/task-group.js'
+import type { TaskGroup } from '../util/task-group.js'
 import type { RequestBase } from './request.js'
 import type { Transport } from './transport.js'
 
@@ -8,6 +8,6 @@ export interface Context extends RequestBase {
   /** The connection's default, if it was given one. */
   readonly timeout: number | undefined
   readonly transport: Transport
-  readonly lifetime: Lifetime
+  readonly tasks: TaskGroup
   notify(notice: Notice): void
 }

@@ -3,11 +3,11 @@ import { invalid, toError } from '../errors.js'
 import { checkOptions, hasMethods } from '../util/checks.js'
 import { BodyWriter } from './body-writer.js'
 import type { Chunk } from './body.js'
-import { Call } from './cancellable-call.js'
+import { CancellableCall } from './cancellable-call.js'
 import type { Context } from './context.js'
-import { Exchange } from './redirect-follower.js'
-import { buildRequest, describeRequest, EXCHANGE_CHECKS, expectsBody } from './request.js'
-import type { ExchangeOptions, Request } from './request.js'
+import { RedirectFollower } from './redirect-follower.js'
+import { buildRequest, describeRequest, BASE_REQUEST_CHECKS, expectsBody } from './request.js'
+import type { BaseRequestOptions, Request } from './request.js'
 import { discardUnsent } from './streamed-body.js'
 import type { Receiver } from './transport.js'
 
@@ -25,7 +25,7 @@ export interface Handler<State, Result> {
   handleFinish(state: State, trailers: ResponseHeaders): Result | Promise<Result>
 }
 
-export type HandleOptions = ExchangeOptions
+export type HandleOptions = BaseRequestOptions
 
 const aHandler = hasMethods('init', 'handleHeaders', 'handleData', 'handleFinish')
 
@@ -37,19 +37,19 @@ export function handle<State, Result>(
   options: HandleOptions,
 ): Promise<Result> {
   aHandler(handler, 'handler')
-  checkOptions(options, EXCHANGE_CHECKS)
-  return new Fold(context, method, path, handler, options).run()
+  checkOptions(options, BASE_REQUEST_CHECKS)
+  return new HandlerRun(context, method, path, handler, options).run()
 }
 
-class Fold<State, Result> implements Receiver {
+class HandlerRun<State, Result> implements Receiver {
   readonly #context: Context
   readonly #handler: Handler<State, Result>
   readonly #options: HandleOptions
-  readonly #call: Call<Result>
+  readonly #call: CancellableCall<Result>
   readonly #request: Request
   /** Where `send` writes, unless the request has another body or none. */
   #writer: BodyWriter | undefined
-  #exchange: Exchange | undefined
+  #follower: RedirectFollower | undefined
   #state!: State
   #steps: Promise<void> = Promise.resolve()
   #stepsWaiting = 0
@@ -63,12 +63,12 @@ class Fold<State, Result> implements Receiver {
       ...options,
       body: options.body ?? this.#writer,
     }))
-    this.#call = new Call(
+    this.#call = new CancellableCall(
       context,
       options,
-      () => describeRequest(this.#exchange?.request ?? request),
+      () => describeRequest(this.#follower?.request ?? request),
       (error) => {
-        this.#exchange?.abort(error)
+        this.#follower?.abort(error)
         discardUnsent(request.body)
       },
     )
@@ -90,7 +90,7 @@ class Fold<State, Result> implements Receiver {
   }
 
   onData(chunks: Bytes[]): void {
-    this.#exchange?.pause()
+    this.#follower?.pause()
     for (const chunk of chunks) {
       this.#step(async () => void (this.#state = await this.#handler.handleData(chunk, this.#state)))
     }
@@ -110,13 +110,13 @@ class Fold<State, Result> implements Receiver {
     this.#steps = this.#steps
       .then(async () => {
         if (!this.#call.settled) await run()
-        if (--this.#stepsWaiting === 0) this.#exchange?.resume()
+        if (--this.#stepsWaiting === 0) this.#follower?.resume()
       })
       .catch((error) => this.#call.reject(toError(error)))
   }
 
   #start(withSentBody: boolean): void {
-    if (this.#exchange || this.#call.settled) return
+    if (this.#follower || this.#call.settled) return
     let request = this.#request
     if (this.#writer && !withSentBody) {
       this.#writer = undefined
@@ -124,7 +124,12 @@ class Fold<State, Result> implements Receiver {
     }
     const { maxRedirects = 0, poolTimeout } = this.#options
     const listener = this.#context
-    this.#exchange = new Exchange(this.#context.transport, request, { maxRedirects, poolTimeout, listener }, this)
+    this.#follower = new RedirectFollower(
+      this.#context.transport,
+      request,
+      { maxRedirects, poolTimeout, listener },
+      this,
+    )
   }
 
   #send(chunk: Chunk, final: boolean): Promise<void> {

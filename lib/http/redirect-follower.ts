@@ -9,7 +9,7 @@ import type { Flow, Receiver, SendOptions, Transport } from './transport.js'
  * One request, followed through redirects to its final response.
  * It has no clock: whoever starts it aborts it when time is up.
  */
-export class Exchange implements Flow, Receiver {
+export class RedirectFollower implements Flow, Receiver {
   /** The latest to be sent. */
   request: Request
   readonly #transport: Transport

@@ -19,7 +19,7 @@ export interface HeadOptions {
   signal?: AbortSignal
 }
 
-export interface ExchangeOptions extends HeadOptions {
+export interface BaseRequestOptions extends HeadOptions {
   body?: Body
   /** Serialised as the body, with its content type. */
   json?: unknown
@@ -39,7 +39,7 @@ export const HEAD_CHECKS: Checks<HeadOptions> = {
   signal: aSignal,
 }
 
-export const EXCHANGE_CHECKS: Checks<ExchangeOptions> = {
+export const BASE_REQUEST_CHECKS: Checks<BaseRequestOptions> = {
   ...HEAD_CHECKS,
   body: checkedOnUse,
   json: checkedOnUse,
@@ -86,7 +86,7 @@ export function buildRequest(
   base: RequestBase,
   givenMethod: string,
   givenPath: string,
-  options: Omit<ExchangeOptions, 'body'> & { body?: Body | StreamedBody },
+  options: Omit<BaseRequestOptions, 'body'> & { body?: Body | StreamedBody },
 ): NewRequest {
   const method = readMethod(givenMethod)
   const path = buildTarget(method, givenPath, options.query)

@@ -1,13 +1,13 @@
 import { MiB } from '../util/bytes.js'
 import { checkOptions, countFrom, must, type Checks } from '../util/checks.js'
-import { Call } from './cancellable-call.js'
+import { CancellableCall } from './cancellable-call.js'
 import type { Context } from './context.js'
-import { Exchange } from './redirect-follower.js'
-import { buildRequest, describeRequest, EXCHANGE_CHECKS, type ExchangeOptions } from './request.js'
+import { RedirectFollower } from './redirect-follower.js'
+import { buildRequest, describeRequest, BASE_REQUEST_CHECKS, type BaseRequestOptions } from './request.js'
 import { ResponseReader, type Response } from './response.js'
 import { discardUnsent } from './streamed-body.js'
 
-export interface RequestOptions extends ExchangeOptions {
+export interface RequestOptions extends BaseRequestOptions {
   /** After decompression. Default 256 MiB. */
   maxBodySize?: number
   async?: false
@@ -17,7 +17,7 @@ export interface RequestOptions extends ExchangeOptions {
 const DEFAULT_MAX_BODY_SIZE = 256 * MiB
 
 export const REQUEST_CHECKS: Checks<RequestOptions> = {
-  ...EXCHANGE_CHECKS,
+  ...BASE_REQUEST_CHECKS,
   maxBodySize: countFrom(0),
   async: must('true or false', (value) => value === false),
   asyncMode: must("'binary', or 'sse' together with async: true", (value) => value === 'binary'),
@@ -31,18 +31,18 @@ export function syncRequest(
 ): Promise<Response> {
   checkOptions(options, REQUEST_CHECKS)
   const request = buildRequest(context, method, path, options)
-  const call = new Call<Response>(
+  const call = new CancellableCall<Response>(
     context,
     options,
-    () => describeRequest(exchange.request),
+    () => describeRequest(follower.request),
     (error) => {
-      exchange.abort(error)
+      follower.abort(error)
       discardUnsent(request.body)
     },
   )
   const { maxRedirects = 0, poolTimeout, maxBodySize = DEFAULT_MAX_BODY_SIZE } = options
   const reader = new ResponseReader(call, maxBodySize, 'raise maxBodySize, or stream it with async: true')
   const sendOptions = { maxRedirects, poolTimeout, listener: context }
-  const exchange: Exchange = new Exchange(context.transport, request, sendOptions, reader)
+  const follower: RedirectFollower = new RedirectFollower(context.transport, request, sendOptions, reader)
   return call.promise
 }

@@ -22,7 +22,7 @@ export function free(bytes: Buffer): void {
       closedPort = new (process.getBuiltinModule('node:worker_threads').MessageChannel)().port1
       closedPort.close()
     }
-    // What is transferred to a closed port is dropped. Node 20 has no `ArrayBuffer.prototype.transfer`.
+    // What is transferred to a closed port is dropped. Node 20 has no `ArrayBuffer.prototype.inFlight`.
     closedPort.postMessage(undefined, [bytes.buffer as ArrayBuffer])
   } catch {
     // Node may mark a buffer as not transferable. The collector still frees it.

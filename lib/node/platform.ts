@@ -33,7 +33,7 @@ export class NodeClient extends Client {
 
   dispose(): void {
     // An upload may outlast its response.
-    this.lifetime.windDown(() => void this.transport.close?.())
+    this.tasks.windDown(() => void this.transport.close?.())
   }
 }
 

@@ -51,7 +51,7 @@ export function fromDelivery<T>(open: (inContext: InContext) => Delivery): (subs
     const consumer = new SubscriberConsumer(subscriber, feed)
     try {
       const delivery = open(consumer.inContext)
-      if (delivery.ledger.keeper) current.pipeEnd?.watch(delivery.ledger.keeper)
+      if (delivery.pending.writer) current.pipeEnd?.watch(delivery.pending.writer)
       subscriber.add(() => delivery.detach(consumer))
       delivery.attach(consumer)
     } catch (error) {

@@ -40,9 +40,9 @@ export class ObserverEnd<T> extends PipeEnd<T> {
   }
 
   protected onEnd(): void {
-    if (!this.keepers) this.#announce()
+    if (!this.writers) this.#announce()
     super.unsubscribe()
-    if (this.keepers) void this.#announceOnceSaved()
+    if (this.writers) void this.#announceOnceSaved()
   }
 
   #holdUntil(result: PromiseLike<unknown>): void {

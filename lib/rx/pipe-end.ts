@@ -1,11 +1,11 @@
 import { Subscriber, type Observable } from '#rxjs'
-import type { Keeper } from '../delivery/checkpoint-writer.js'
+import type { CheckpointWriter } from '../delivery/checkpoint-writer.js'
 import { current, isSingle, listOf, NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
 import { runtime } from '../util/runtime.js'
 
 /** The last subscriber of a pipe. It learns which checkpoints the pipe has, so that it can wait for their last save. */
 export abstract class PipeEnd<T> extends Subscriber<T> {
-  protected keepers: Set<Keeper> | undefined
+  protected writers: Set<CheckpointWriter> | undefined
   /** What the pipe ends with, unless it completes. */
   protected failure: { error: unknown } | undefined
 
@@ -21,12 +21,12 @@ export abstract class PipeEnd<T> extends Subscriber<T> {
     return this
   }
 
-  watch(keeper: Keeper): void {
-    const keepers = (this.keepers ??= new Set())
-    if (keepers.has(keeper)) return
+  watch(writer: CheckpointWriter): void {
+    const writers = (this.writers ??= new Set())
+    if (writers.has(writer)) return
     // Under `retry` or `mergeMap` streams come and go without end.
-    for (const old of keepers) if (old.closing && !old.saving) keepers.delete(old)
-    keepers.add(keeper)
+    for (const old of writers) if (old.closing && !old.saving) writers.delete(old)
+    writers.add(writer)
   }
 
   /** Upstream has ended, with `failure` or without. */
@@ -46,14 +46,14 @@ export abstract class PipeEnd<T> extends Subscriber<T> {
   protected inspect(): boolean {
     const { receipts } = current
     if (!receipts) {
-      if (this.keepers) this.#warnOfLostReceipts(this.keepers)
+      if (this.writers) this.#warnOfLostReceipts(this.writers)
       return false
     }
-    if (isSingle(receipts) && !receipts.ledger.keeper) return false
+    if (isSingle(receipts) && !receipts.pending.writer) return false
     let hasCheckpoint = false
-    for (const { ledger } of listOf(receipts)) {
-      if (!ledger.keeper) continue
-      this.watch(ledger.keeper)
+    for (const { pending } of listOf(receipts)) {
+      if (!pending.writer) continue
+      this.watch(pending.writer)
       hasCheckpoint = true
     }
     return hasCheckpoint
@@ -61,17 +61,17 @@ export abstract class PipeEnd<T> extends Subscriber<T> {
 
   /** Resolves once all that is done has been saved. A save that failed becomes the `failure`, unless there is one. */
   protected async saved(): Promise<void> {
-    const keepers = [...(this.keepers ?? [])]
-    for (const keeper of keepers) keeper.awaited = true
+    const writers = [...(this.writers ?? [])]
+    for (const writer of writers) writer.awaited = true
     // The last event may still be on its way.
     await Promise.resolve()
-    for (const keeper of keepers) await keeper.saving
-    for (const { failure } of keepers) if (failure) this.failure ??= { error: failure }
+    for (const writer of writers) await writer.saving
+    for (const { failure } of writers) if (failure) this.failure ??= { error: failure }
   }
 
-  #warnOfLostReceipts(keepers: Set<Keeper>): void {
-    const told = [...keepers].some(({ warned }) => warned)
-    for (const keeper of keepers) keeper.warned = true
+  #warnOfLostReceipts(writers: Set<CheckpointWriter>): void {
+    const told = [...writers].some(({ warned }) => warned)
+    for (const writer of writers) writer.warned = true
     if (told) return
     runtime.warn(
       'An asynchronous RxJS operator cannot hold an event, so the checkpoint may pass it; use mapAsync or batch',

@@ -5,7 +5,7 @@ import { REQUEST_CHECKS } from '../http/sync-request.js'
 import { rawBlocks } from '../sse/raw-blocks.js'
 import { ConnectionStream, type ConnectionContext } from '../stream/connection-stream.js'
 import { STREAM_CHECKS, type BinaryRequestOptions, type SseRequestOptions } from '../stream/options.js'
-import { planStream } from '../stream/config.js'
+import { configureStream } from '../stream/config.js'
 import { aBoolean, aFunction, checkOptions, oneOf, type Checks } from '../util/checks.js'
 import { runtime } from '../util/runtime.js'
 import { Feed } from './feed.js'
@@ -35,7 +35,7 @@ export class Stream<T> extends Feed<T> {
   /** The id as of the last event that was delivered, or queued for `events()`. */
   get lastEventId(): string {
     const { delivery } = this.#stream
-    return delivery.claimed ? delivery.ledger.cursor : delivery.lastCursor
+    return delivery.claimed ? delivery.pending.cursor : delivery.lastCursor
   }
 
   /** Ends the stream for good, with no error. */
@@ -75,10 +75,10 @@ export function startStream<T>(
   options: SseRequestOptions | BinaryRequestOptions,
 ): Promise<Stream<T>> {
   checkOptions(options, ASYNC_REQUEST_CHECKS)
-  const plan = planStream(context, { mode: options.asyncMode ?? 'binary', cold: false, method, path }, options)
+  const config = configureStream(context, { mode: options.asyncMode ?? 'binary', cold: false, method, path }, options)
   const handleEvent = options.handleEvent as ((entry: Entry) => unknown) | undefined
   return new Promise((resolve, reject) => {
-    const stream = new ConnectionStream(context, Object.assign(plan, { rawBlocks }), runtime.captureContext())
+    const stream = new ConnectionStream(context, Object.assign(config, { rawBlocks }), runtime.captureContext())
     stream.onStarted = (error) => {
       if (error) return reject(error)
       resolve(new Stream(stream))

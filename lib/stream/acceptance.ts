@@ -1,6 +1,6 @@
 import type { Bytes, ResponseHeaders } from '#platform-types'
 import { statusProblem, type Problem } from '../http/refusal.js'
-import type { Plan } from './config.js'
+import type { StreamConfig } from './config.js'
 import type { BodyFormat } from './body-parser.js'
 
 const JSON_TYPE = /^application\/(.+\+)?json$/
@@ -14,7 +14,11 @@ export function contentTypeOf(headers: ResponseHeaders): string {
 }
 
 /** How to read a response as the stream, or why it cannot be. */
-export function judgeResponse({ mode, options }: Plan, status: number, headers: ResponseHeaders): BodyFormat | Problem {
+export function judgeResponse(
+  { mode, options }: StreamConfig,
+  status: number,
+  headers: ResponseHeaders,
+): BodyFormat | Problem {
   if (status >= 300) return statusProblem(status, headers)
   if (mode !== 'sse' || status === 204) return mode
   const type = contentTypeOf(headers)
@@ -34,7 +38,7 @@ export function firstCharacter(chunks: Bytes[]): string | undefined {
 }
 
 /** A response that was let through without the right type may show by its first character that it has no events. */
-export function judgeContent({ options }: Plan, headers: ResponseHeaders, first: string): Problem | undefined {
+export function judgeContent({ options }: StreamConfig, headers: ResponseHeaders, first: string): Problem | undefined {
   const type = contentTypeOf(headers)
   if (first === '<' && !type && options.checkContentType !== false) {
     return ['content_type', `markup, not an event stream; ${REMEDY}`]

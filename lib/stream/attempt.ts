@@ -1,7 +1,7 @@
 import type { Bytes, ResponseHeaders } from '#platform-types'
 import { ShotgunError, toError } from '../errors.js'
 import { timeoutError } from '../http/cancellable-call.js'
-import { Exchange } from '../http/redirect-follower.js'
+import { RedirectFollower } from '../http/redirect-follower.js'
 import { safeToLog } from '../http/headers.js'
 import { Refusal, type Problem } from '../http/refusal.js'
 import { describeRequest, type Request } from '../http/request.js'
@@ -11,7 +11,7 @@ import type { Receiver, SendOptions, Transport } from '../http/transport.js'
 import type { StreamNoticeBody } from '../notices.js'
 import { startTimer, Watchdog, type Timer } from '../util/timers.js'
 import { firstCharacter, judgeContent } from './acceptance.js'
-import type { Plan } from './config.js'
+import type { StreamConfig } from './config.js'
 import type { BodyFormat } from './body-parser.js'
 
 const DEFAULT_MAX_REDIRECTS = 10
@@ -40,9 +40,9 @@ export class Attempt implements Receiver {
   /** Set once the response has been accepted. */
   format: BodyFormat | undefined
   openedAt = Infinity
-  readonly #plan: Plan
+  readonly #config: StreamConfig
   readonly #listener: AttemptListener
-  #exchange: Exchange | undefined
+  #follower: RedirectFollower | undefined
   #deadline: Timer
   #url = ''
   #refusal: Refusal | undefined
@@ -52,22 +52,22 @@ export class Attempt implements Receiver {
   #paused = false
 
   /** The clock starts here, so that it also covers `beforeAttempt`. */
-  constructor(plan: Plan, number: number, listener: AttemptListener) {
+  constructor(config: StreamConfig, number: number, listener: AttemptListener) {
     this.number = number
-    this.#plan = plan
+    this.#config = config
     this.#listener = listener
-    this.#deadline = startTimer(plan.timeout, () => this.onError(timeoutError(this.name, plan.timeout)))
+    this.#deadline = startTimer(config.timeout, () => this.onError(timeoutError(this.name, config.timeout)))
   }
 
   /** Names it in a message. */
   get name(): string {
-    return describeRequest(this.#exchange?.request ?? this.#plan.request)
+    return describeRequest(this.#follower?.request ?? this.#config.request)
   }
 
   send(transport: Transport, request: Request, { ref, inContext }: Pick<SendOptions, 'ref' | 'inContext'>): void {
-    const { mode, options } = this.#plan
+    const { mode, options } = this.#config
     const { maxRedirects = DEFAULT_MAX_REDIRECTS, poolTimeout } = options
-    this.#exchange = new Exchange(
+    this.#follower = new RedirectFollower(
       transport,
       request,
       { maxRedirects, poolTimeout, ref, inContext, listener: this.#listener, forEvents: mode === 'sse' },
@@ -79,8 +79,8 @@ export class Attempt implements Receiver {
   setPaused(paused: boolean): void {
     if (this.over || !this.format || paused === this.#paused) return
     this.#paused = paused
-    if (paused) this.#exchange?.pause()
-    else this.#exchange?.resume()
+    if (paused) this.#follower?.pause()
+    else this.#follower?.resume()
     this.#restartWatch(true)
   }
 
@@ -89,16 +89,16 @@ export class Attempt implements Receiver {
     clearTimeout(this.#deadline)
     this.#restartWatch(true)
     this.#refusal?.cancel()
-    this.#exchange?.abort(reason)
-    // The plan's own body is kept for a further attempt, if this one did not get to send it.
-    const body = this.#exchange?.request.body
-    if (body !== this.#plan.request.body) discardUnsent(body)
+    this.#follower?.abort(reason)
+    // The config's own body is kept for a further attempt, if this one did not get to send it.
+    const body = this.#follower?.request.body
+    if (body !== this.#config.request.body) discardUnsent(body)
   }
 
   onHeaders(statusCode: number, headers: ResponseHeaders, url = ''): void {
     this.head = { statusCode, headers }
     this.#url = url
-    const result = this.#plan.judgeResponse(this.#plan, statusCode, headers)
+    const result = this.#config.judgeResponse(this.#config, statusCode, headers)
     if (typeof result === 'string') this.#accept(result)
     else this.#refuse(result)
   }
@@ -135,7 +135,7 @@ export class Attempt implements Receiver {
   }
 
   #accept(format: BodyFormat): void {
-    const { idleTimeout, eventTimeout } = this.#plan.options
+    const { idleTimeout, eventTimeout } = this.#config.options
     const head = this.head!
     const url = withoutQuery(this.#url)
     clearTimeout(this.#deadline)
@@ -156,7 +156,7 @@ export class Attempt implements Receiver {
     const first = firstCharacter(chunks)
     if (first === undefined) return
     this.#sawContent = true
-    const problem = judgeContent(this.#plan, this.head!.headers, first)
+    const problem = judgeContent(this.#config, this.head!.headers, first)
     if (problem) this.#refuse(problem)
   }
 

@@ -11,7 +11,7 @@ const DEFAULT_MAX_EVENT_SIZE = 64 * MiB
 /** How the body of a response is read: as it comes, as an event stream, or as one JSON text. */
 export type BodyFormat = 'binary' | 'sse' | 'json'
 
-export interface ReaderSink {
+export interface BodySink {
   /** `size` is the memory that it holds. `raw` is the text of an event's block, if that was asked for. */
   onItem(value: SseEvent | Bytes, raw: string | undefined, size: number): void
   /** A block without data has moved the id. */
@@ -20,17 +20,17 @@ export interface ReaderSink {
 }
 
 /** Makes items of the bodies of a stream's attempts, and keeps what outlives each. */
-export class Reader implements BlockSink {
+export class BodyParser implements BlockSink {
   lastEventId = ''
   /** The last `retry:` field. */
   retry: number | undefined
-  readonly #sink: ReaderSink
+  readonly #sink: BodySink
   readonly #maxEventSize: number
   readonly #rawBlocks: RawBlocks | undefined
   #framer: Framer | undefined
   #json: ByteBuffer | undefined
 
-  constructor(sink: ReaderSink, rawBlocks: RawBlocks | undefined, maxEventSize = DEFAULT_MAX_EVENT_SIZE) {
+  constructor(sink: BodySink, rawBlocks: RawBlocks | undefined, maxEventSize = DEFAULT_MAX_EVENT_SIZE) {
     this.#sink = sink
     this.#rawBlocks = rawBlocks
     this.#maxEventSize = Math.min(maxEventSize, LONGEST_TEXT)

@@ -19,7 +19,7 @@ const MAX_ID_LENGTH = 16 * KiB
 const BAD_ID = 'lastEventId holds a control character, or is longer than 16 KiB'
 
 /** What a stream is to do, checked and with its defaults filled in. */
-export interface Plan {
+export interface StreamConfig {
   readonly mode: Mode
   readonly request: Request
   readonly base: RequestBase
@@ -41,11 +41,11 @@ interface Start extends Pick<Request, 'method' | 'path'> {
   cold: boolean
 }
 
-export function planStream(
+export function configureStream(
   context: RequestBase & Pick<Context, 'timeout'>,
   { mode, cold, method, path }: Start,
   options: StreamOptions,
-): Plan {
+): StreamConfig {
   const request = buildRequest(context, method, path, options)
   const { headers } = request
   if (mode === 'sse') {
@@ -75,16 +75,16 @@ export function planStream(
 }
 
 /** Whether another attempt could have a body to send. */
-export function canResend({ request, options }: Plan): boolean {
+export function canResend({ request, options }: StreamConfig): boolean {
   return !isSpent(request.body) || options.beforeAttempt !== undefined
 }
 
 /** The request of one attempt. */
-export function requestFor(plan: Plan, lastEventId: string, changes: AttemptChanges | undefined): Request {
-  let { request } = plan
+export function requestFor(config: StreamConfig, lastEventId: string, changes: AttemptChanges | undefined): Request {
+  let { request } = config
   const id = idField(lastEventId)
   if (id) request = { ...request, headers: new Map(request.headers).set(LAST_EVENT_ID, ['Last-Event-ID', id]) }
-  if (changes) request = applyChanges(request, changes, plan)
+  if (changes) request = applyChanges(request, changes, config)
 
   // Going on without the id would lose or repeat events in silence.
   if (id === undefined && changes?.path === undefined && !request.headers.has(LAST_EVENT_ID)) {
@@ -93,7 +93,7 @@ export function requestFor(plan: Plan, lastEventId: string, changes: AttemptChan
   return request
 }
 
-function applyChanges(request: Request, changes: AttemptChanges, { base, options }: Plan): Request {
+function applyChanges(request: Request, changes: AttemptChanges, { base, options }: StreamConfig): Request {
   checkOptions(changes, CHANGE_CHECKS, 'beforeAttempt()')
   const method = readMethod(changes.method ?? request.method)
   const dropsBody = changes.body === null || (method !== request.method && (method === 'GET' || method === 'HEAD'))

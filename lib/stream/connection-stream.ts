@@ -6,7 +6,7 @@ import type { Task } from '../util/task-group.js'
 import type { InContext } from '../util/runtime.js'
 import type { ResponseHead } from './attempt.js'
 import { ControlledLifecycle } from './controlled-lifecycle.js'
-import type { Plan } from './config.js'
+import type { StreamConfig } from './config.js'
 import { RunningStream } from './running-stream.js'
 
 const EVENT_OPTIONS = ['checkpoint', 'until', 'acceptJson'] as const
@@ -33,12 +33,12 @@ export class ConnectionStream extends RunningStream implements EntrySource, Task
   /** Set while the connection can end the stream. */
   #unregister: (() => void) | undefined
 
-  constructor(context: ConnectionContext, plan: Plan, inContext: InContext) {
-    const needsEvents = EVENT_OPTIONS.find((name) => (plan.options[name] ?? false) !== false)
-    if (needsEvents && plan.mode !== 'sse') throw invalid(`${needsEvents} needs a stream in sse mode`)
-    context.lifetime.admit(plan.options.signal)
-    super(context, plan, inContext, context.nextRef(), SharedDelivery, ControlledLifecycle)
-    this.mode = plan.mode
+  constructor(context: ConnectionContext, config: StreamConfig, inContext: InContext) {
+    const needsEvents = EVENT_OPTIONS.find((name) => (config.options[name] ?? false) !== false)
+    if (needsEvents && config.mode !== 'sse') throw invalid(`${needsEvents} needs a stream in sse mode`)
+    context.tasks.admit(config.options.signal)
+    super(context, config, inContext, context.nextRef(), SharedDelivery, ControlledLifecycle)
+    this.mode = config.mode
     this.#context = context
   }
 
@@ -63,13 +63,13 @@ export class ConnectionStream extends RunningStream implements EntrySource, Task
   onAttach(): void {
     this.#context.unpolled?.delete(this)
     // A short response is over before anyone can subscribe, yet its delivery is still the connection's work.
-    if (this.#unregister || this.delivery.length === 0 || !this.#context.lifetime.accepting) return
+    if (this.#unregister || this.delivery.length === 0 || !this.#context.tasks.accepting) return
     this.register()
     this.onPressure()
   }
 
   onSaving(saving: Promise<void>): void {
-    this.#context.lifetime.protect(saving)
+    this.#context.tasks.protect(saving)
   }
 
   override onSettled(): void {
@@ -86,7 +86,7 @@ export class ConnectionStream extends RunningStream implements EntrySource, Task
 
   protected override register(): void {
     super.register()
-    this.#unregister = this.#context.lifetime.add(this)
+    this.#unregister = this.#context.tasks.add(this)
     this.#context.streams?.set(this.ref, this)
   }
 

@@ -9,16 +9,17 @@ export class ControlledLifecycle extends Lifecycle {
   windDown(): void {
     this.windingDown = true
     if (this.state === 'attempting' || this.state === 'loading') return
-    this.finish(this.hasOpened && this.plan.options.until === undefined ? undefined : this.lastError)
+    this.finish(this.hasOpened && this.config.options.until === undefined ? undefined : this.lastError)
   }
 
   restart(): void {
     if (this.stopped || this.state === 'restarting' || this.windingDown) return
-    if (!canResend(this.plan)) throw invalid('restart() cannot send a streamed body again; give one from beforeAttempt')
+    if (!canResend(this.config))
+      throw invalid('restart() cannot send a streamed body again; give one from beforeAttempt')
     this.enter('restarting')
     // The caller may be a callback in the middle of a read.
     soon(() => {
-      if (this.state === 'restarting') this.reader.endBody(false)
+      if (this.state === 'restarting') this.parser.endBody(false)
       this.lastError = undefined
       if (this.state === 'restarting') this.attemptWhenThereIsRoom()
     })

@@ -11,8 +11,8 @@ import type { InContext } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { Attempt, type AttemptListener, type ResponseHead } from './attempt.js'
 import type { StreamOptions } from './options.js'
-import { canResend, requestFor, type Plan } from './config.js'
-import { Reader, type BodyFormat, type ReaderSink } from './body-parser.js'
+import { canResend, requestFor, type StreamConfig } from './config.js'
+import { BodyParser, type BodyFormat, type BodySink } from './body-parser.js'
 import { nextStep, readRetryAfter } from './retry.js'
 
 /** An attempt that stays open for this long counts as progress, even on a feed with nothing to say. */
@@ -42,9 +42,9 @@ export interface LifecycleOwner {
 }
 
 /** A stream's attempts, one after another, and the way from their bodies to the queue. */
-export class Lifecycle implements AttemptListener, ReaderSink {
-  readonly reader: Reader
-  protected readonly plan: Plan
+export class Lifecycle implements AttemptListener, BodySink {
+  readonly parser: BodyParser
+  protected readonly config: StreamConfig
   protected state: State = 'loading'
   protected lastError: Error | undefined
   protected hasOpened = false
@@ -61,12 +61,12 @@ export class Lifecycle implements AttemptListener, ReaderSink {
   #failures = 0
   #sawItem = false
 
-  constructor(transport: Transport, plan: Plan, owner: LifecycleOwner) {
+  constructor(transport: Transport, config: StreamConfig, owner: LifecycleOwner) {
     this.#transport = transport
-    this.plan = plan
+    this.config = config
     this.#owner = owner
-    this.#until = plan.options.until
-    this.reader = new Reader(this, plan.rawBlocks, plan.options.maxEventSize)
+    this.#until = config.options.until
+    this.parser = new BodyParser(this, config.rawBlocks, config.options.maxEventSize)
   }
 
   get stopped(): boolean {
@@ -74,19 +74,20 @@ export class Lifecycle implements AttemptListener, ReaderSink {
   }
 
   start(): void {
-    const { ledger } = this.#owner.delivery
+    const { pending } = this.#owner.delivery
     const begin = (): void => {
-      this.reader.lastEventId = ledger.cursor
+      this.parser.lastEventId = pending.cursor
       if (this.state === 'loading') this.attemptWhenThereIsRoom()
     }
-    ledger.cursor = this.plan.firstId
-    if (ledger.keeper) ledger.keeper.load(urlOf(this.plan.request)).then(begin, (error: Error) => this.finish(error))
+    pending.cursor = this.config.firstId
+    if (pending.writer)
+      pending.writer.load(urlOf(this.config.request)).then(begin, (error: Error) => this.finish(error))
     else begin()
   }
 
   stop(): void {
     this.enter('stopped')
-    discardUnsent(this.plan.request.body)
+    discardUnsent(this.config.request.body)
   }
 
   /** Makes the socket follow the queue. */
@@ -109,7 +110,7 @@ export class Lifecycle implements AttemptListener, ReaderSink {
   }
 
   onBody(chunks: Bytes[], format: BodyFormat): boolean {
-    this.#owner.inContext(() => this.reader.read(chunks, format))
+    this.#owner.inContext(() => this.parser.read(chunks, format))
     return this.#afterRead()
   }
 
@@ -128,7 +129,7 @@ export class Lifecycle implements AttemptListener, ReaderSink {
       }
     }
     this.#sawItem = true
-    this.#owner.delivery.push(value, size, this.reader.lastEventId, raw)
+    this.#owner.delivery.push(value, size, this.parser.lastEventId, raw)
     if (isLast) this.finish(undefined)
   }
 
@@ -145,8 +146,8 @@ export class Lifecycle implements AttemptListener, ReaderSink {
 
   onAttemptEnd(error: Error | undefined): void {
     const { name, format, head, openedAt } = this.#attempt!
-    const { flushOnEnd } = this.plan.options
-    this.reader.endBody(!error, flushOnEnd)
+    const { flushOnEnd } = this.config.options
+    this.parser.endBody(!error, flushOnEnd)
     this.#afterRead()
     // A callback may have cancelled or restarted the stream.
     if (this.state !== 'attempting') return
@@ -178,7 +179,7 @@ export class Lifecycle implements AttemptListener, ReaderSink {
 
   async #decide(error: Error | undefined, statusCode: number | undefined): Promise<void> {
     const attempt = this.#attempt!
-    const { options, reconnect, request } = this.plan
+    const { options, reconnect, request } = this.config
     let step = nextStep({
       error,
       statusCode,
@@ -190,7 +191,7 @@ export class Lifecycle implements AttemptListener, ReaderSink {
       mayRefresh: options.beforeAttempt !== undefined && (this.lastError as ShotgunError)?.statusCode !== 401,
     })
     this.lastError = error
-    if (this.windingDown || !canResend(this.plan)) return this.finish(error)
+    if (this.windingDown || !canResend(this.config)) return this.finish(error)
     if (options.shouldRetry) {
       this.enter('deciding')
       const answer = await options.shouldRetry({ error, attempt: attempt.number })
@@ -203,14 +204,14 @@ export class Lifecycle implements AttemptListener, ReaderSink {
   }
 
   #backOff(error: ShotgunError | undefined): void {
-    const { backoff, retryDelay } = this.plan
+    const { backoff, retryDelay } = this.config
     if (this.#failures >= backoff.attempts) {
       const gaveUp = `${this.#attempt!.name} made no progress in ${backoff.attempts} retries (backoff.attempts)`
       const message = `${gaveUp}. ${error?.message ?? 'The server ended the response'}`
       return this.finish(new ShotgunError('retries_exhausted', message, { cause: error }))
     }
     const retryAfter = readRetryAfter(error?.headers?.['retry-after'], Date.now())
-    this.#wait(retryDelay(backoff, this.#failures++, { retry: this.reader.retry, retryAfter }, Math.random()), error)
+    this.#wait(retryDelay(backoff, this.#failures++, { retry: this.parser.retry, retryAfter }, Math.random()), error)
   }
 
   #wait(delay: number, error: ShotgunError | undefined): void {
@@ -230,21 +231,21 @@ export class Lifecycle implements AttemptListener, ReaderSink {
     this.enter(this.#owner.delivery.full ? 'due' : 'attempting')
     if (this.state === 'due') return
     this.#owner.inContext(() => {
-      const attempt = (this.#attempt = new Attempt(this.plan, (this.#attempt?.number ?? 0) + 1, this))
+      const attempt = (this.#attempt = new Attempt(this.config, (this.#attempt?.number ?? 0) + 1, this))
       this.#send(attempt).catch((error) => attempt.onError(toError(error)))
     })
   }
 
   async #send(attempt: Attempt): Promise<void> {
-    const { lastEventId } = this.reader
-    const { beforeAttempt } = this.plan.options
+    const { lastEventId } = this.parser
+    const { beforeAttempt } = this.config.options
     // Never at once, so that a subscriber can be attached, or gone again, before anything is sent.
     await Promise.resolve()
     if (attempt.over) return
     const info = { attempt: attempt.number, lastEventId, error: this.lastError }
     const changes = beforeAttempt && (await beforeAttempt(info))
     if (attempt.over) return
-    const request = requestFor(this.plan, lastEventId, changes ?? undefined)
+    const request = requestFor(this.config, lastEventId, changes ?? undefined)
     if (isSpent(request.body)) this.finish(this.lastError)
     else attempt.send(this.#transport, request, this.#owner)
   }

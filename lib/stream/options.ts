@@ -4,7 +4,7 @@ import type { QueueLimit } from '../delivery/delivery.js'
 import type { BinaryEntry, EndEntry, SseEntry } from '../delivery/entries.js'
 import type { Body } from '../http/body.js'
 import { aToken, type RequestHeaders } from '../http/headers.js'
-import { EXCHANGE_CHECKS, type ExchangeOptions } from '../http/request.js'
+import { BASE_REQUEST_CHECKS, type BaseRequestOptions } from '../http/request.js'
 import type { StreamNotice } from '../notices.js'
 import type { SseEvent } from '../sse/fields.js'
 import { aBoolean, aDelay, aFunction, aString, aTimeout, checkedOnUse, countFrom } from '../util/checks.js'
@@ -33,7 +33,7 @@ export interface AttemptChanges {
   body?: Body | null
 }
 
-export interface StreamOptions extends ExchangeOptions {
+export interface StreamOptions extends BaseRequestOptions {
   /** For a GET in sse mode, the default is `'always'` from `sse()` and `'on-drop'` from `get()`. Else `'never'`. */
   reconnect?: Reconnect
   backoff?: Partial<Backoff>
@@ -91,7 +91,7 @@ export interface BinaryRequestOptions extends AsyncOptions<BinaryEntry | EndEntr
 }
 
 export const STREAM_CHECKS: Checks<StreamOptions> = {
-  ...EXCHANGE_CHECKS,
+  ...BASE_REQUEST_CHECKS,
   reconnect: oneOf('never', 'on-drop', 'always'),
   backoff: nested<Backoff>({ initial: aDelay, max: aTimeout, attempts: countFrom(0) }),
   waitForServer: aBoolean,

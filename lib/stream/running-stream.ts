@@ -1,5 +1,5 @@
 import { DEFAULT_QUEUE_LIMIT, Delivery, type Source } from '../delivery/delivery.js'
-import { Keeper, type SaveListener } from '../delivery/checkpoint-writer.js'
+import { CheckpointWriter, type SaveListener } from '../delivery/checkpoint-writer.js'
 import { NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
 import { warn, type ShotgunError } from '../errors.js'
 import type { Context } from '../http/context.js'
@@ -9,10 +9,10 @@ import { withDefaults } from '../util/checks.js'
 import type { InContext } from '../util/runtime.js'
 import { LONGEST_DELAY } from '../util/timers.js'
 import { Lifecycle, type LifecycleOwner } from './lifecycle.js'
-import type { Plan } from './config.js'
+import type { StreamConfig } from './config.js'
 
 /** What every stream needs of its client. */
-export interface StreamContext extends Omit<Context, 'lifetime' | 'notify'>, Partial<Pick<Context, 'notify'>> {
+export interface StreamContext extends Omit<Context, 'tasks' | 'notify'>, Partial<Pick<Context, 'notify'>> {
   /** Called when a stream that has the client to itself has no more use for the network. */
   dispose?(): void
 }
@@ -27,29 +27,29 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener {
   /** Set while the signal can end the stream. */
   protected unwatch: (() => void) | undefined
   readonly #context: StreamContext
-  readonly #plan: Plan
+  readonly #config: StreamConfig
   /** Runs during a pause. A socket that is not being read does not keep a process alive. */
   #keepAlive: ReturnType<typeof setInterval> | undefined
 
   /** `inContext` is that of whoever starts it. Sharing a subscriber's saves entering it for each event. */
   constructor(
     context: StreamContext,
-    plan: Plan,
+    config: StreamConfig,
     inContext: InContext,
     ref = 1,
     DeliveryKind = Delivery,
     LifecycleKind = Lifecycle,
   ) {
-    const { signal, checkpoint, queueLimit } = plan.options
+    const { signal, checkpoint, queueLimit } = config.options
     if (signal?.aborted) throw abortError(signal)
     this.ref = ref
     this.inContext = inContext
     this.#context = context
-    this.#plan = plan
+    this.#config = config
     this.delivery = new DeliveryKind(this, withDefaults(DEFAULT_QUEUE_LIMIT, queueLimit))
-    this.lifecycle = new LifecycleKind(context.transport, plan, this)
-    const { ledger } = this.delivery
-    ledger.keeper = checkpoint && new Keeper(checkpoint, ledger, this)
+    this.lifecycle = new LifecycleKind(context.transport, config, this)
+    const { pending } = this.delivery
+    pending.writer = checkpoint && new CheckpointWriter(checkpoint, pending, this)
   }
 
   start(): this {
@@ -69,7 +69,7 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener {
     const onFailure = (error: unknown): void => warn('onNotice failed', error)
     withReceipts(NO_RECEIPTS, () => {
       try {
-        const result = this.inContext(this.#plan.options.onNotice ?? noop, notice)
+        const result = this.inContext(this.#config.options.onNotice ?? noop, notice)
         if (isThenable(result)) result.then(undefined, onFailure)
       } catch (error) {
         onFailure(error)
@@ -108,11 +108,11 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener {
 
   /** Whether anyone would hear of a failure now. */
   protected get hasAudience(): boolean {
-    return !this.finished || this.delivery.listening || this.delivery.ledger.keeper!.awaited
+    return !this.finished || this.delivery.listening || this.delivery.pending.writer!.awaited
   }
 
   protected register(): void {
-    const { signal } = this.#plan.options
+    const { signal } = this.#config.options
     this.unwatch = onAbort(signal, (error) => this.cancel(error))
   }
 

@@ -11,7 +11,7 @@ export interface Task {
 }
 
 /** The running work of one connection. */
-export class Lifetime {
+export class TaskGroup {
   accepting = true
   readonly #tasks = new LinkedList<Task>()
   #writes: Promise<unknown> | undefined

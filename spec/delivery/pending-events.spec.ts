@@ -1,31 +1,31 @@
 import { expect } from 'chai'
 import fc from 'fast-check'
 import sinon from 'sinon'
-import { Ledger } from '../../lib/delivery/pending-events.js'
+import { PendingEvents } from '../../lib/delivery/pending-events.js'
 import { Queue } from '../../lib/util/queue.js'
 
-function ledgerWithCheckpoint() {
-  const ledger = Object.assign(new Ledger({ drain() {} }), { keeper: {} })
+function pendingWithCheckpoint() {
+  const pending = Object.assign(new PendingEvents({ drain() {} }), { writer: {} })
   let order = 0
   const deliver = () => {
-    const receipt = { ledger, order: ++order, size: 1, before: ledger.cursor, holds: 0 }
-    ledger.cursor = String(order)
-    ledger.hold(receipt, 'work')
+    const receipt = { pending, order: ++order, size: 1, before: pending.cursor, holds: 0 }
+    pending.cursor = String(order)
+    pending.hold(receipt, 'work')
     return receipt
   }
-  return { ledger, deliver }
+  return { pending, deliver }
 }
 
-describe('Ledger', () => {
+describe('PendingEvents', () => {
   it('stands before the first event that is held, in whatever order they are done', () => {
     fc.assert(
       fc.property(fc.array(fc.option(fc.nat(), { freq: 2 }), { maxLength: 200, size: 'max' }), (steps) => {
-        const { ledger, deliver } = ledgerWithCheckpoint()
+        const { pending, deliver } = pendingWithCheckpoint()
         const held = []
         for (const step of steps) {
           if (step === null || held.length === 0) held.push(deliver())
-          else ledger.release(held.splice(step % held.length, 1)[0], 'work')
-          expect([ledger.position, ledger.entries]).to.deep.equal([held[0]?.before ?? ledger.cursor, held.length])
+          else pending.release(held.splice(step % held.length, 1)[0], 'work')
+          expect([pending.position, pending.entries]).to.deep.equal([held[0]?.before ?? pending.cursor, held.length])
         }
       }),
     )
@@ -33,10 +33,10 @@ describe('Ledger', () => {
 
   it('does not keep the events that are done behind one that is not', () => {
     const push = sinon.spy(Queue.prototype, 'push')
-    const { ledger, deliver } = ledgerWithCheckpoint()
+    const { pending, deliver } = pendingWithCheckpoint()
     deliver()
-    for (let count = 0; count < 1000; count++) ledger.release(deliver(), 'work')
+    for (let count = 0; count < 1000; count++) pending.release(deliver(), 'work')
     expect(push.lastCall.thisValue.length).to.be.at.most(2)
-    expect(ledger.position).to.equal('')
+    expect(pending.position).to.equal('')
   })
 })

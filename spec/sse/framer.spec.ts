@@ -2,12 +2,12 @@ import { expect } from 'chai'
 import fc from 'fast-check'
 import { parseEvent } from '../../lib/index.js'
 import { rawBlocks } from '../../lib/sse/raw-blocks.js'
-import { Reader } from '../../lib/stream/body-parser.js'
+import { BodyParser } from '../../lib/stream/body-parser.js'
 import { model, splitAt, wires } from '../support/wires.js'
 
 function read(chunks, { maxEventSize = undefined, flush = false, keepRaw = true } = {}) {
   const log = []
-  const reader = new Reader(
+  const reader = new BodyParser(
     {
       onItem: (event, raw) => log.push({ ...event, raw }),
       onId: (id) => log.push({ movedTo: id }),

@@ -30,13 +30,13 @@ export interface Purpose {
 }
 
 /** With a `forwarder` the socket leads to that proxy, and not to the origin. */
-export type Greet<T> = (socket: Socket, forwarder: Hop | undefined) => T | Promise<T>
+export type StartProtocol<T> = (socket: Socket, forwarder: Hop | undefined) => T | Promise<T>
 
 /** How a proxy says that it will not CONNECT, as opposed to that it cannot, or wants a password. */
 const REFUSES_CONNECT = new Set([400, 403, 404, 405, 501])
 
 /** One try at a route: TCP, each proxy in turn, then TLS. */
-export class Dial {
+export class ConnectAttempt {
   /**
    * The topmost layer, which closes those beneath it. Destroying a lower one first makes Node
    * free the TLS state at once, and crash if that happens inside a read.
@@ -58,7 +58,7 @@ export class Dial {
     this.#purpose = purpose
   }
 
-  async run<T>(greet: Greet<T>): Promise<T> {
+  async run<T>(startProtocol: StartProtocol<T>): Promise<T> {
     const { connectTimeout } = this.#route.settings
     const timer = startTimer(connectTimeout, () => {
       this.cancel(this.#explain(new ShotgunError('timeout', `no answer within ${connectTimeout} ms (connectTimeout)`)))
@@ -67,7 +67,7 @@ export class Dial {
       return await new Promise<T>((resolve, reject) => {
         this.#reject = reject
         this.#connect()
-          .then(([socket, forwarder]) => greet(this.#alive(socket), forwarder))
+          .then(([socket, forwarder]) => startProtocol(this.#alive(socket), forwarder))
           .then(resolve, (error) => this.cancel(this.#explain(toError(error))))
       })
     } finally {

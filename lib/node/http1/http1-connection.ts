@@ -8,28 +8,28 @@ import { afterPoll } from '../transport/after-poll.js'
 import type { Route } from '../dial/connect-attempt.js'
 import type { Hop } from '../dial/proxy-route.js'
 import { reasonOf } from '../dial/tls-options.js'
-import type { Link, LinkOwner, WireReceiver } from '../transport/http-connection.js'
+import type { HttpConnection, ConnectionOwner, ConnectionReceiver } from '../transport/http-connection.js'
 import { headRewriter } from './request-head.js'
 import { headersTooLarge, notHttp } from './response-head.js'
 import { tapReads, type ReadTap } from './socket-tap.js'
-import { Http1Transfer, type TransferOwner } from './http1-request.js'
+import { Http1Request, type RequestOwner } from './http1-request.js'
 import { createClient, dispatchOptions, reportLeft, trimClient, type Client } from './undici-client.js'
 
 /** One socket, with an undici client that never gets another. */
-export class Http1Link implements Link, TransferOwner, ReadTap {
+export class Http1Connection implements HttpConnection, RequestOwner, ReadTap {
   readonly protocol = 'http/1.1'
   readonly capacity = 1
   readonly socket: Socket
   readonly #route: Route
   readonly #forwarder: Hop | undefined
-  readonly #owner: LinkOwner
+  readonly #owner: ConnectionOwner
   #client: Client | undefined
-  #transfer: Http1Transfer | undefined
+  #inFlight: Http1Request | undefined
   #justDialled = true
   #down = false
 
   /** With a `forwarder` the socket leads to that proxy, which is to forward each request. */
-  constructor(socket: Socket, route: Route, forwarder: Hop | undefined, owner: LinkOwner) {
+  constructor(socket: Socket, route: Route, forwarder: Hop | undefined, owner: ConnectionOwner) {
     this.socket = socket
     this.#route = route
     this.#forwarder = forwarder
@@ -44,7 +44,7 @@ export class Http1Link implements Link, TransferOwner, ReadTap {
   }
 
   get load(): number {
-    return this.#transfer ? 1 : 0
+    return this.#inFlight ? 1 : 0
   }
 
   get accepting(): boolean {
@@ -52,20 +52,20 @@ export class Http1Link implements Link, TransferOwner, ReadTap {
   }
 
   get paused(): boolean {
-    return this.#transfer?.paused === true
+    return this.#inFlight?.paused === true
   }
 
-  send(request: Request, options: SendOptions, receiver: WireReceiver): Flow {
+  send(request: Request, options: SendOptions, receiver: ConnectionReceiver): Flow {
     const rewriteHead = headRewriter(request, this.#route.settings, this.#forwarder)
-    const transfer = (this.#transfer = new Http1Transfer(this, request, options, rewriteHead, receiver))
+    const inFlight = (this.#inFlight = new Http1Request(this, request, options, rewriteHead, receiver))
     this.socket.ref()
     this.#client ??= this.#createClient()
-    this.#client.dispatch(dispatchOptions(request, this.#route.origin.host), transfer)
-    return transfer
+    this.#client.dispatch(dispatchOptions(request, this.#route.origin.host), inFlight)
+    return inFlight
   }
 
   onReleased(reusable: boolean): void {
-    this.#transfer = undefined
+    this.#inFlight = undefined
     if (!reusable && !this.#down) reportLeft(this.#client!)
     if (!reusable || !this.accepting || this.#route.settings.httpVersion === '1.0') return this.destroy()
     this.socket.unref()
@@ -75,9 +75,9 @@ export class Http1Link implements Link, TransferOwner, ReadTap {
   destroy(error?: ShotgunError): void {
     if (this.#down) return
     this.#down = true
-    const transfer = this.#transfer
-    const killed = transfer?.over === false && transfer.ref !== undefined ? [transfer.ref] : []
-    transfer?.onSocketLost(error ?? dropped())
+    const inFlight = this.#inFlight
+    const killed = inFlight?.over === false && inFlight.ref !== undefined ? [inFlight.ref] : []
+    inFlight?.onSocketLost(error ?? dropped())
     this.socket.destroy()
     this.#client?.destroy(noop)
     this.#owner.onDown(this, error, killed)
@@ -85,9 +85,9 @@ export class Http1Link implements Link, TransferOwner, ReadTap {
 
   onRead(read: Buffer): Buffer | undefined {
     try {
-      if (this.#transfer?.sent) return this.#transfer.onRead(read)
+      if (this.#inFlight?.sent) return this.#inFlight.onRead(read)
       // A banner, or a parting 408.
-      soon(() => this.destroy(this.#transfer && notHttp()))
+      soon(() => this.destroy(this.#inFlight && notHttp()))
     } catch (error) {
       soon(() => this.destroy(error as ShotgunError))
     }
@@ -95,13 +95,13 @@ export class Http1Link implements Link, TransferOwner, ReadTap {
   }
 
   #onLost(error: Error | undefined): void {
-    if (this.#transfer?.over !== false) return this.destroy()
+    if (this.#inFlight?.over !== false) return this.destroy()
     if (error?.name === 'HeadersOverflowError') return this.destroy(headersTooLarge())
     if (error?.name !== 'HTTPParserError') return this.destroy(dropped(error))
     // Without the parser's copy of the bytes, which may echo the request.
     const cause = new Error(error.message)
     // After a good head, corrupt framing is most often an error page from a server that has failed.
-    this.destroy(this.#transfer.inBody ? dropped(cause) : notHttp(cause))
+    this.destroy(this.#inFlight.inBody ? dropped(cause) : notHttp(cause))
   }
 
   #createClient(): Client {

@@ -6,8 +6,8 @@ import type { RequestBody } from '../../http/body.js'
 import type { Request } from '../../http/request.js'
 import type { SendOptions } from '../../http/transport.js'
 import { soon } from '../../util/async.js'
-import type { WireReceiver } from '../transport/http-connection.js'
-import { Transfer } from '../transport/in-flight-request.js'
+import type { ConnectionReceiver } from '../transport/http-connection.js'
+import { InFlightRequest } from '../transport/in-flight-request.js'
 import { drained, uploadOf, type UploadSink } from '../transport/upload.js'
 import { ChunkReader } from './chunk-reader.js'
 import { smallBody } from './request-head.js'
@@ -15,18 +15,18 @@ import { HeadReader, joinRepeated, readHead } from './response-head.js'
 import { replaceHead, resumeReads } from './socket-tap.js'
 import { isInstrumented } from './undici-client.js'
 
-export interface TransferOwner {
+export interface RequestOwner {
   readonly socket: Socket
   /** `reusable` is false when part of the request or the response is still on the wire. */
   onReleased(reusable: boolean): void
 }
 
 /** One request on an HTTP/1.1 socket, as undici's handler. */
-export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandler {
+export class Http1Request extends InFlightRequest implements Dispatcher.DispatchHandler {
   paused = false
   /** Whether undici has begun to write it. */
   sent = false
-  readonly #owner: TransferOwner
+  readonly #owner: RequestOwner
   /** Whether the receiver has no use for the server's chunk boundaries. */
   readonly #mayJoinChunks: boolean
   #chunks: ChunkReader | undefined
@@ -40,11 +40,11 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
   #complete = false
 
   constructor(
-    owner: TransferOwner,
+    owner: RequestOwner,
     request: Request,
     { ref, forEvents }: SendOptions,
     rewriteHead: ((head: string) => string) | undefined,
-    receiver: WireReceiver,
+    receiver: ConnectionReceiver,
   ) {
     super(ref, receiver)
     this.#owner = owner
@@ -87,7 +87,7 @@ export class Http1Transfer extends Transfer implements Dispatcher.DispatchHandle
   }
 
   onSocketLost(error: ShotgunError): void {
-    this.fail(error, !this.sent ? 'unprocessed' : this.#heads?.begun === false ? 'link-lost' : undefined)
+    this.fail(error, !this.sent ? 'unprocessed' : this.#heads?.begun === false ? 'connection-lost' : undefined)
   }
 
   onRequestStart(): void {

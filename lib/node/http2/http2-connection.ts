@@ -8,25 +8,25 @@ import type { Flow, SendOptions } from '../../http/transport.js'
 import { noop } from '../../util/async.js'
 import { reasonOf } from '../dial/tls-options.js'
 import { Heartbeat } from '../transport/heartbeat.js'
-import type { Link, LinkOwner, WireReceiver } from '../transport/http-connection.js'
+import type { HttpConnection, ConnectionOwner, ConnectionReceiver } from '../transport/http-connection.js'
 import type { Settings } from '../options.js'
 import { startSession, type Session } from './session.js'
-import { Http2Transfer, type TransferOwner } from './http2-request.js'
+import { Http2Request, type RequestOwner } from './http2-request.js'
 
 const LAST_STREAM_ID = 2 ** 31 - 1
 const HTTP1_ONLY = new Set(['host', 'connection', 'proxy-connection', 'http2-settings'])
 const { NGHTTP2_CANCEL, NGHTTP2_HTTP_1_1_REQUIRED, NGHTTP2_REFUSED_STREAM } = constants
 
 /** One HTTP/2 session. */
-export class Http2Link implements Link, TransferOwner {
+export class Http2Connection implements HttpConnection, RequestOwner {
   readonly protocol = 'h2'
   capacity = 0
   readonly #http2: Session
   readonly #socket: Socket
   readonly #origin: Origin
-  readonly #owner: LinkOwner
+  readonly #owner: ConnectionOwner
   readonly #heartbeat: Heartbeat
-  readonly #transfers = new Set<Http2Transfer>()
+  readonly #requests = new Set<Http2Request>()
   #goaway: { code: number; lastStreamId: number } | undefined
   #nextStreamId = 1
   #cause: NodeJS.ErrnoException | undefined
@@ -34,17 +34,17 @@ export class Http2Link implements Link, TransferOwner {
   #down = false
 
   /** Resolves on the server's settings, so that its stream limit is known before the first request. */
-  static open(socket: Socket, origin: Origin, settings: Settings, owner: LinkOwner): Promise<Http2Link> {
-    const link = new Http2Link(socket, origin, settings, owner)
-    const { session, wire } = link.#http2
+  static open(socket: Socket, origin: Origin, settings: Settings, owner: ConnectionOwner): Promise<Http2Connection> {
+    const connection = new Http2Connection(socket, origin, settings, owner)
+    const { session, wire } = connection.#http2
     return new Promise((resolve, reject) => {
-      const onLost = (): void => reject(link.#handshakeError())
-      session.once('remoteSettings', () => resolve(link)).once('close', onLost)
+      const onLost = (): void => reject(connection.#handshakeError())
+      session.once('remoteSettings', () => resolve(connection)).once('close', onLost)
       wire.once('close', onLost)
     })
   }
 
-  private constructor(socket: Socket, origin: Origin, { keepalive, push }: Settings, owner: LinkOwner) {
+  private constructor(socket: Socket, origin: Origin, { keepalive, push }: Settings, owner: ConnectionOwner) {
     this.#socket = socket
     this.#origin = origin
     this.#owner = owner
@@ -73,7 +73,7 @@ export class Http2Link implements Link, TransferOwner {
   }
 
   get load(): number {
-    return this.#transfers.size
+    return this.#requests.size
   }
 
   get accepting(): boolean {
@@ -82,24 +82,24 @@ export class Http2Link implements Link, TransferOwner {
     return !ending && this.#nextStreamId <= LAST_STREAM_ID
   }
 
-  send(request: Request, { ref }: SendOptions, receiver: WireReceiver): Flow {
+  send(request: Request, { ref }: SendOptions, receiver: ConnectionReceiver): Flow {
     const { body } = request
     const resetter = body && new AbortController()
     const stream = this.#http2.session.request(this.#headersOf(request), { endStream: !body, signal: resetter?.signal })
     this.#nextStreamId += 2
-    const transfer = this.#track(stream, ref, receiver)
-    if (body && resetter) transfer.sendBody(body, resetter)
-    return transfer
+    const inFlight = this.#track(stream, ref, receiver)
+    if (body && resetter) inFlight.sendBody(body, resetter)
+    return inFlight
   }
 
   destroy(error?: ShotgunError): void {
     if (this.#down) return
     this.#down = true
     this.#heartbeat.stop()
-    const transfers = [...this.#transfers]
-    const killed = transfers.filter((transfer) => !transfer.over && !this.#isUnprocessed(transfer))
-    for (const transfer of transfers) {
-      transfer.lose(error ?? this.#lostError(), this.#isUnprocessed(transfer) ? 'unprocessed' : 'link-lost')
+    const requests = [...this.#requests]
+    const killed = requests.filter((inFlight) => !inFlight.over && !this.#isUnprocessed(inFlight))
+    for (const inFlight of requests) {
+      inFlight.lose(error ?? this.#lostError(), this.#isUnprocessed(inFlight) ? 'unprocessed' : 'connection-lost')
     }
     this.#http2.destroy()
     this.#owner.onDown(
@@ -109,18 +109,18 @@ export class Http2Link implements Link, TransferOwner {
     )
   }
 
-  onStreamClosed(transfer: Http2Transfer): void {
+  onStreamClosed(inFlight: Http2Request): void {
     if (this.#http2.session.destroyed) return this.#onLost()
-    if (!this.#transfers.has(transfer)) return
-    const { rstCode } = transfer.stream
+    if (!this.#requests.has(inFlight)) return
+    const { rstCode } = inFlight.stream
     if (rstCode === NGHTTP2_HTTP_1_1_REQUIRED) {
       this.#retired = true
-      return transfer.lose(this.#http1Required(), this.#owner.onHttp1Required() ? 'unprocessed' : undefined)
+      return inFlight.lose(this.#http1Required(), this.#owner.onHttp1Required() ? 'unprocessed' : undefined)
     }
     const message = `The server reset the stream before the response was complete (HTTP/2 code ${rstCode})`
     // After a GOAWAY the code may be the session's, so only the stream's id tells.
-    const refused = this.#goaway ? this.#isUnprocessed(transfer) : rstCode === NGHTTP2_REFUSED_STREAM
-    transfer.lose(new ShotgunError('dropped', message, { cause: transfer.cause }), refused ? 'unprocessed' : undefined)
+    const refused = this.#goaway ? this.#isUnprocessed(inFlight) : rstCode === NGHTTP2_REFUSED_STREAM
+    inFlight.lose(new ShotgunError('dropped', message, { cause: inFlight.cause }), refused ? 'unprocessed' : undefined)
   }
 
   onReceived(): void {
@@ -128,21 +128,21 @@ export class Http2Link implements Link, TransferOwner {
     this.#heartbeat.answered()
   }
 
-  onReleased(transfer: Http2Transfer): void {
-    this.#transfers.delete(transfer)
+  onReleased(inFlight: Http2Request): void {
+    this.#requests.delete(inFlight)
     if (this.#down) return
     if (this.load === 0) this.#socket.unref()
     this.#owner.onChange(this)
   }
 
-  #isUnprocessed({ stream }: Http2Transfer): boolean {
+  #isUnprocessed({ stream }: Http2Request): boolean {
     return (stream.id ?? Infinity) > (this.#goaway?.lastStreamId ?? LAST_STREAM_ID)
   }
 
-  #track(stream: ClientHttp2Stream, ref: number | undefined, receiver: WireReceiver): Http2Transfer {
-    const transfer = new Http2Transfer(this, stream, ref, receiver)
-    if (this.#transfers.add(transfer).size === 1) this.#socket.ref()
-    return transfer
+  #track(stream: ClientHttp2Stream, ref: number | undefined, receiver: ConnectionReceiver): Http2Request {
+    const inFlight = new Http2Request(this, stream, ref, receiver)
+    if (this.#requests.add(inFlight).size === 1) this.#socket.ref()
+    return inFlight
   }
 
   #headersOf({ method, path, headers }: Request): OutgoingHttpHeaders {
@@ -181,7 +181,7 @@ export class Http2Link implements Link, TransferOwner {
 
   #onLost(): void {
     if (this.#down) return
-    const busy = [...this.#transfers].some((transfer) => !transfer.over)
+    const busy = [...this.#requests].some((inFlight) => !inFlight.over)
     this.destroy(busy || this.#cause ? this.#lostError() : undefined)
   }
 

@@ -4,30 +4,30 @@ import type { ResponseHeaders } from '#platform-types'
 import { ShotgunError } from '../../errors.js'
 import type { RequestBody } from '../../http/body.js'
 import { headersTooLarge } from '../http1/response-head.js'
-import type { Loss, WireReceiver } from '../transport/http-connection.js'
-import { Transfer } from '../transport/in-flight-request.js'
+import type { Loss, ConnectionReceiver } from '../transport/http-connection.js'
+import { InFlightRequest } from '../transport/in-flight-request.js'
 import { drained, uploadOf } from '../transport/upload.js'
 import { MAX_HEADER_SIZE } from './session.js'
 
-export interface TransferOwner {
+export interface RequestOwner {
   /** The stream has closed, by a reset or with its session, or is about to. */
-  onStreamClosed(transfer: Http2Transfer): void
+  onStreamClosed(inFlight: Http2Request): void
   /** Data has come from the server. */
   onReceived(): void
-  onReleased(transfer: Http2Transfer): void
+  onReleased(inFlight: Http2Request): void
 }
 
 /** One stream of an HTTP/2 session. */
-export class Http2Transfer extends Transfer {
+export class Http2Request extends InFlightRequest {
   readonly stream: ClientHttp2Stream
   /** What Node said when the stream failed. */
   cause: Error | undefined
-  readonly #owner: TransferOwner
+  readonly #owner: RequestOwner
   #trailers: ResponseHeaders | undefined
   #complete = false
   #resetter: AbortController | undefined
 
-  constructor(owner: TransferOwner, stream: ClientHttp2Stream, ref: number | undefined, receiver: WireReceiver) {
+  constructor(owner: RequestOwner, stream: ClientHttp2Stream, ref: number | undefined, receiver: ConnectionReceiver) {
     super(ref, receiver)
     this.#owner = owner
     this.stream = stream

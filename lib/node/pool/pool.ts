@@ -1,23 +1,23 @@
 import { closedError, ShotgunError } from '../../errors.js'
 import type { Protocol } from '../../http/transport.js'
 import { LinkedList, type ListNode } from '../../util/linked-list.js'
-import type { Link, LinkOwner, Push } from '../transport/http-connection.js'
+import type { HttpConnection, ConnectionOwner, Push } from '../transport/http-connection.js'
 import { startTimer, type Timer } from '../../util/timers.js'
 import { dialsWanted, type PoolLimits } from './policy.js'
 
-export interface Borrower {
-  /** Must send its request before it returns. A link `isNew` if it has only just been dialled. */
-  onLink(link: Link, isNew: boolean): void
-  onNoLink(error: ShotgunError): void
+export interface PoolClient {
+  /** Must send its request before it returns. A connection `isNew` if it has only just been dialled. */
+  onConnection(connection: HttpConnection, isNew: boolean): void
+  onNoConnection(error: ShotgunError): void
 }
 
 export interface PoolHost {
   /** `wanted` tells whether a failed dial is still worth repeating. */
-  openLink(owner: LinkOwner, wanted: () => boolean): Promise<Link>
+  openConnection(owner: ConnectionOwner, wanted: () => boolean): Promise<HttpConnection>
   onUp(protocol: Protocol): void
   onDown(error: ShotgunError | undefined, killed: number[]): void
   onPush(push: Push): void
-  /** Returns whether its links may speak HTTP/1.1, as from now on they will. */
+  /** Returns whether its connections may speak HTTP/1.1, as from now on they will. */
   fallBackToHttp1(): boolean
   /** A dial that is waiting to be repeated is no longer wanted. */
   onNoneWaiting(): void
@@ -26,14 +26,14 @@ export interface PoolHost {
 }
 
 interface Waiter {
-  readonly borrower: Borrower
+  readonly client: PoolClient
   timer: Timer
 }
 
 export type Wait = ListNode<Waiter>
 
 interface Member {
-  readonly link: Link
+  readonly connection: HttpConnection
   served: number
   /** Whether it is being offered for the first time. */
   isNew: boolean
@@ -43,15 +43,15 @@ interface Member {
 }
 
 /** The connections to one origin, and the requests that wait for them. */
-export class Pool implements LinkOwner {
+export class Pool implements ConnectionOwner {
   protocol: Protocol | undefined
   readonly #host: PoolHost
   readonly #limits: PoolLimits
-  readonly #members = new Map<Link, Member>()
+  readonly #members = new Map<HttpConnection, Member>()
   /** The latest to be freed is last and is taken first, which lets the others idle out. */
   readonly #withRoom: Member[] = []
   /** HTTP/2 connections that only finish their streams. A feed may take months, so they give up their place. */
-  #draining: Set<Link> | undefined
+  #draining: Set<HttpConnection> | undefined
   readonly #waiters = new LinkedList<Waiter>()
   #dialling = 0
   #fastestDial = Infinity
@@ -77,12 +77,12 @@ export class Pool implements LinkOwner {
     await Promise.allSettled(others)
   }
 
-  /** Lends a connection now, or returns the borrower's place in the queue. */
-  acquire(borrower: Borrower, poolTimeout: number, atFront: boolean): Wait | undefined {
-    if (this.#closed) return void borrower.onNoLink(closedError())
+  /** Lends a connection now, or returns the client's place in the queue. */
+  acquire(client: PoolClient, poolTimeout: number, atFront: boolean): Wait | undefined {
+    if (this.#closed) return void client.onNoConnection(closedError())
     const member = this.#waiters.length === 0 ? this.#leastLoaded() : undefined
-    if (member) return void this.#grow(this.#lend(member, borrower))
-    const wait = this.#waiters.add({ borrower, timer: undefined }, atFront)
+    if (member) return void this.#grow(this.#lend(member, client))
+    const wait = this.#waiters.add({ client, timer: undefined }, atFront)
     this.#limitWait(wait, poolTimeout)
     this.#grow()
     return wait
@@ -101,21 +101,21 @@ export class Pool implements LinkOwner {
   close(): void {
     this.stopLending()
     while (this.#waiters.first) this.#refuse(this.#waiters.first, closedError())
-    for (const link of this.#members.keys()) link.destroy()
+    for (const connection of this.#members.keys()) connection.destroy()
   }
 
-  onChange(link: Link): void {
-    const member = this.#members.get(link)
+  onChange(connection: HttpConnection): void {
+    const member = this.#members.get(connection)
     if (member) this.#offer(member)
   }
 
-  onDown(link: Link, error: ShotgunError | undefined, killed: number[]): void {
-    const member = this.#members.get(link)
+  onDown(connection: HttpConnection, error: ShotgunError | undefined, killed: number[]): void {
+    const member = this.#members.get(connection)
     if (!member) return
     clearTimeout(member.idleTimer)
     this.#list(member, false)
-    this.#members.delete(link)
-    this.#draining?.delete(link)
+    this.#members.delete(connection)
+    this.#draining?.delete(connection)
     this.#host.onDown(error, killed)
     this.#grow()
   }
@@ -135,27 +135,27 @@ export class Pool implements LinkOwner {
     for (let free; !this.#closed && this.#waiters.first && (free = this.#leastLoaded());) {
       const wait = this.#waiters.first
       this.leave(wait)
-      loadFound = this.#lend(free, wait.value.borrower)
+      loadFound = this.#lend(free, wait.value.client)
     }
-    if (member.link.load === 0 && member.link.accepting) this.#retireWhenIdle(member)
+    if (member.connection.load === 0 && member.connection.accepting) this.#retireWhenIdle(member)
     this.#grow(loadFound)
   }
 
-  /** Returns the load that the borrower found. */
-  #lend(member: Member, borrower: Borrower): number {
-    const { load } = member.link
+  /** Returns the load that the client found. */
+  #lend(member: Member, client: PoolClient): number {
+    const { load } = member.connection
     member.served++
-    borrower.onLink(member.link, member.isNew)
+    client.onConnection(member.connection, member.isNew)
     this.#review(member)
     return load
   }
 
   #review(member: Member): void {
-    const { link } = member
-    const retired = !link.accepting || member.served >= this.#limits.maxRequests
-    this.#list(member, !retired && link.load < Math.min(link.capacity, this.#limits.maxStreams))
-    if (retired && link.load === 0) link.destroy()
-    else if (retired && link.protocol === 'h2') (this.#draining ??= new Set()).add(link)
+    const { connection } = member
+    const retired = !connection.accepting || member.served >= this.#limits.maxRequests
+    this.#list(member, !retired && connection.load < Math.min(connection.capacity, this.#limits.maxStreams))
+    if (retired && connection.load === 0) connection.destroy()
+    else if (retired && connection.protocol === 'h2') (this.#draining ??= new Set()).add(connection)
   }
 
   #list(member: Member, hasRoom: boolean): void {
@@ -167,9 +167,9 @@ export class Pool implements LinkOwner {
 
   #leastLoaded(): Member | undefined {
     let best: Member | undefined
-    for (let index = this.#withRoom.length - 1; index >= 0 && best?.link.load !== 0; index--) {
+    for (let index = this.#withRoom.length - 1; index >= 0 && best?.connection.load !== 0; index--) {
       const member = this.#withRoom[index]!
-      if (member.link.accepting && (!best || member.link.load < best.link.load)) best = member
+      if (member.connection.accepting && (!best || member.connection.load < best.connection.load)) best = member
     }
     return best
   }
@@ -181,7 +181,7 @@ export class Pool implements LinkOwner {
     if (!isSpare()) return
     member.idleTimer = startTimer(this.#limits.connectionTtl, () => {
       member.idleTimer = undefined
-      if (member.link.load === 0 && isSpare()) member.link.destroy()
+      if (member.connection.load === 0 && isSpare()) member.connection.destroy()
     })?.unref()
   }
 
@@ -207,27 +207,30 @@ export class Pool implements LinkOwner {
 
   /** A server that allows no streams at all would allow none on further connections either. */
   #serverTakesNone(): boolean {
-    return this.protocol === 'h2' && [...this.#members.keys()].some((link) => link.accepting && link.capacity === 0)
+    return (
+      this.protocol === 'h2' &&
+      [...this.#members.keys()].some((connection) => connection.accepting && connection.capacity === 0)
+    )
   }
 
   async #dial(wanted: () => boolean): Promise<void> {
     const startedAt = performance.now()
     this.#dialling++
-    let link: Link
+    let connection: HttpConnection
     try {
-      link = await this.#host.openLink(this, wanted)
+      connection = await this.#host.openConnection(this, wanted)
     } finally {
       this.#dialling--
     }
-    if (this.#closed || !link.accepting) {
-      link.destroy()
+    if (this.#closed || !connection.accepting) {
+      connection.destroy()
       throw new ShotgunError('connect_failed', 'The server closed the connection as soon as it was made')
     }
-    const member = { link, served: 0, isNew: true, listed: false, idleTimer: undefined }
-    this.#members.set(link, member)
-    this.protocol = link.protocol
+    const member = { connection, served: 0, isNew: true, listed: false, idleTimer: undefined }
+    this.#members.set(connection, member)
+    this.protocol = connection.protocol
     this.#fastestDial = Math.min(this.#fastestDial, performance.now() - startedAt)
-    this.#host.onUp(link.protocol)
+    this.#host.onUp(connection.protocol)
     this.#offer(member)
     member.isNew = false
   }
@@ -250,6 +253,6 @@ export class Pool implements LinkOwner {
 
   #refuse(wait: Wait, error: ShotgunError): void {
     this.leave(wait)
-    wait.value.borrower.onNoLink(error)
+    wait.value.client.onNoConnection(error)
   }
 }

@@ -1,7 +1,7 @@
 import type { ClientRequest, IncomingMessage } from 'node:http'
 import type { Socket } from 'node:net'
 import { messageOf, ShotgunError, toError } from '../../errors.js'
-import { Call } from '../../http/cancellable-call.js'
+import { CancellableCall } from '../../http/cancellable-call.js'
 import type { Context } from '../../http/context.js'
 import { Refusal, statusProblem } from '../../http/refusal.js'
 import { buildRequest, describeRequest, type HeadOptions, type Request } from '../../http/request.js'
@@ -19,7 +19,7 @@ export interface SocketContext extends Context {
 
 /** An HTTP/1.1 request to switch protocols, on a socket dialled for it. */
 export class Handshake<T> {
-  readonly call: Call<T>
+  readonly call: CancellableCall<T>
   readonly #context: SocketContext
   readonly #dialling = new AbortController()
   #request: Request
@@ -29,7 +29,7 @@ export class Handshake<T> {
   constructor(context: SocketContext, path: string, options: HeadOptions) {
     const request = (this.#request = buildRequest(context, 'GET', path, options))
     this.#context = context
-    this.call = new Call(
+    this.call = new CancellableCall(
       context,
       options,
       () => describeRequest(request),
@@ -93,7 +93,12 @@ export class Handshake<T> {
     const { cookies, sockets } = this.#context
     if (cookies) this.#request = { ...this.#request, headers: await cookies.headersFor(this.#request) }
     this.#dialling.signal.throwIfAborted()
-    return sockets.dialler.dial(sockets.home.route, { alpn: ['http/1.1'] }, (socket) => socket, this.#dialling.signal)
+    return sockets.socketFactory.dial(
+      sockets.home.route,
+      { alpn: ['http/1.1'] },
+      (socket) => socket,
+      this.#dialling.signal,
+    )
   }
 
   #refuse(response: IncomingMessage): void {

@@ -1,7 +1,7 @@
 import { request } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
-import { Call } from '../../http/cancellable-call.js'
+import { CancellableCall } from '../../http/cancellable-call.js'
 import { isToken } from '../../http/headers.js'
 import { HEAD_CHECKS, type HeadOptions } from '../../http/request.js'
 import { checkOptions, must } from '../../util/checks.js'
@@ -30,17 +30,17 @@ export function upgrade(context: SocketContext, path: string, protocol: string, 
 
 export function tunnel(context: SocketContext, options: TunnelOptions): Promise<Duplex> {
   checkOptions(options, { signal: HEAD_CHECKS.signal })
-  const { dialler, home } = context.sockets
+  const { socketFactory, home } = context.sockets
   const { route } = home
   const dialling = new AbortController()
   // The dial has a limit of its own.
-  const call = new Call<Duplex>(
+  const call = new CancellableCall<Duplex>(
     context,
     { ...options, timeout: Infinity },
     () => route.origin.href,
     (error) => error && dialling.abort(),
   )
-  dialler
+  socketFactory
     .dial(route, { alpn: [] }, (socket) => handOver(context, socket), dialling.signal)
     .then(
       (socket) => call.resolve(socket),
@@ -50,6 +50,6 @@ export function tunnel(context: SocketContext, options: TunnelOptions): Promise<
 }
 
 /** The caller has the socket, but `shutdown()` waits for it and `close()` ends it. */
-function handOver({ lifetime }: SocketContext, socket: Socket): Duplex {
-  return socket.on('close', lifetime.add({ close: () => void socket.destroy() }))
+function handOver({ tasks }: SocketContext, socket: Socket): Duplex {
+  return socket.on('close', tasks.add({ close: () => void socket.destroy() }))
 }

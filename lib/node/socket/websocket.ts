@@ -81,7 +81,7 @@ class Session implements Task, Source {
     this.#heartbeat.start()
     this.#unwatch = onAbort(signal, (error) => this.close(error))
     this.#closed = new Promise((resolve) => wire.on('close', () => resolve()))
-    this.#finished = context.lifetime.add(this)
+    this.#finished = context.tasks.add(this)
 
     wire.on('message', (data: Buffer, isBinary) => this.#onMessage(data, isBinary))
     wire.on('pong', () => this.#heartbeat.answered())

@@ -7,11 +7,11 @@ import type { InContext } from '../../util/runtime.js'
 /**
  * How a request came to get no answer:
  * - `'unprocessed'`: it was never written, or the server says that it did not begin on it.
- * - `'link-lost'`: its socket or session ended, and the server may have processed it.
+ * - `'connection-lost'`: its socket or session ended, and the server may have processed it.
  */
-export type Loss = 'unprocessed' | 'link-lost'
+export type Loss = 'unprocessed' | 'connection-lost'
 
-export interface WireReceiver extends Receiver {
+export interface ConnectionReceiver extends Receiver {
   /** The async context to call it in. */
   readonly inContext?: InContext
   onInformational?(statusCode: number, headers: ResponseHeaders): void
@@ -29,7 +29,7 @@ export interface Push {
 }
 
 /** One socket that speaks HTTP. */
-export interface Link {
+export interface HttpConnection {
   readonly protocol: Protocol
   /** Requests in flight, and how many the server allows. */
   readonly load: number
@@ -37,16 +37,16 @@ export interface Link {
   /** Once false, it stays so. */
   readonly accepting: boolean
   /** Never calls the receiver before it returns. Throws, having sent nothing, if the request cannot be written. */
-  send(request: Request, options: SendOptions, receiver: WireReceiver): Flow
+  send(request: Request, options: SendOptions, receiver: ConnectionReceiver): Flow
   destroy(error?: ShotgunError): void
 }
 
-export interface LinkOwner {
+export interface ConnectionOwner {
   /** Its load fell, its capacity changed, or it stopped accepting. */
-  onChange(link: Link): void
+  onChange(connection: HttpConnection): void
   /** Called once. `killed` has the refs of the streams that it was carrying. */
-  onDown(link: Link, error: ShotgunError | undefined, killed: number[]): void
+  onDown(connection: HttpConnection, error: ShotgunError | undefined, killed: number[]): void
   onPush(push: Push): void
-  /** The server wants HTTP/1.1. Returns whether new links will speak it. */
+  /** The server wants HTTP/1.1. Returns whether new connections will speak it. */
   onHttp1Required(): boolean
 }

@@ -5,7 +5,7 @@ import type { Flow } from '../../http/transport.js'
 import { soon } from '../../util/async.js'
 import { startTimer, type Timer } from '../../util/timers.js'
 import { free } from '../free.js'
-import type { Loss, WireReceiver } from './http-connection.js'
+import type { Loss, ConnectionReceiver } from './http-connection.js'
 import type { Upload, UploadSink } from './upload.js'
 
 /**
@@ -14,31 +14,31 @@ import type { Upload, UploadSink } from './upload.js'
  * What the parser finds in one read is passed on together, in a microtask. The layers above then pay
  * per read and not per chunk, and users' code never runs inside undici's parser, which is not re-entrant.
  */
-export abstract class Transfer implements Flow {
+export abstract class InFlightRequest implements Flow {
   /** The stream that it serves. */
   readonly ref: number | undefined
   /** Set from the start of the upload until its last byte is written. */
   protected upload: Upload | undefined
   protected statusCode = 0
-  #receiver: WireReceiver | undefined
+  #receiver: ConnectionReceiver | undefined
   #heads: [number, ResponseHeaders][] | undefined
   #chunks: Buffer[] | undefined
   /** The read that the latest of the chunks lies in, if it is to be freed after them. */
   #read: Buffer | undefined
-  #outcome: ((receiver: WireReceiver) => void) | undefined
+  #outcome: ((receiver: ConnectionReceiver) => void) | undefined
   #scheduled = false
   #released = false
   /** Set while the upload goes on after a complete 2xx response. */
   #lateUpload: { stall: Timer; onOver: (() => void) | undefined } | undefined
 
-  constructor(ref: number | undefined, receiver: WireReceiver) {
+  constructor(ref: number | undefined, receiver: ConnectionReceiver) {
     this.ref = ref
     this.#receiver = receiver
   }
 
   abstract pause(): void
   abstract resume(): void
-  /** Gives up the place on the link. Called once, and unless an upload goes on, before the receiver hears the outcome. */
+  /** Gives up the place on the connection. Called once, and unless an upload goes on, before the receiver hears the outcome. */
   protected abstract release(): void
 
   /** Whether the outcome is known, or no longer wanted. */
@@ -107,13 +107,13 @@ export abstract class Transfer implements Flow {
     this.fail(error as ShotgunError)
   }
 
-  #conclude(outcome: (receiver: WireReceiver) => void): void {
+  #conclude(outcome: (receiver: ConnectionReceiver) => void): void {
     if (this.over) return
     this.#outcome = outcome
     this.#schedule()
   }
 
-  /** The one place where a transfer ends. */
+  /** The one place where it ends. */
   #release(): void {
     if (this.#released) return
     const { upload } = this
@@ -130,26 +130,28 @@ export abstract class Transfer implements Flow {
   #schedule(): void {
     if (this.#scheduled) return
     this.#scheduled = true
-    soon(() => (this.#receiver?.inContext ? this.#receiver.inContext(Transfer.#flush, this) : Transfer.#flush(this)))
+    soon(() =>
+      this.#receiver?.inContext ? this.#receiver.inContext(InFlightRequest.#flush, this) : InFlightRequest.#flush(this),
+    )
   }
 
-  static #flush(this: void, transfer: Transfer): void {
-    const heads = transfer.#heads
+  static #flush(this: void, inFlight: InFlightRequest): void {
+    const heads = inFlight.#heads
     // Data may be found before the parser has reported the head.
-    const chunks = transfer.statusCode >= 200 ? transfer.#chunks : undefined
-    const read = chunks && transfer.#read
-    const outcome = transfer.#outcome
-    transfer.#heads = undefined
-    if (chunks) transfer.#chunks = transfer.#read = undefined
-    transfer.#scheduled = false
+    const chunks = inFlight.statusCode >= 200 ? inFlight.#chunks : undefined
+    const read = chunks && inFlight.#read
+    const outcome = inFlight.#outcome
+    inFlight.#heads = undefined
+    if (chunks) inFlight.#chunks = inFlight.#read = undefined
+    inFlight.#scheduled = false
 
-    if (outcome && !transfer.#lateUpload) transfer.#release()
+    if (outcome && !inFlight.#lateUpload) inFlight.#release()
     for (const [statusCode, headers] of heads ?? []) {
-      if (statusCode < 200) transfer.#receiver?.onInformational?.(statusCode, headers)
-      else transfer.#receiver?.onHeaders(statusCode, headers)
+      if (statusCode < 200) inFlight.#receiver?.onInformational?.(statusCode, headers)
+      else inFlight.#receiver?.onHeaders(statusCode, headers)
     }
-    if (chunks) transfer.#receiver?.onData(chunks)
+    if (chunks) inFlight.#receiver?.onData(chunks)
     if (read) free(read)
-    if (outcome && transfer.#receiver) outcome(transfer.#receiver)
+    if (outcome && inFlight.#receiver) outcome(inFlight.#receiver)
   }
 }

@@ -4,22 +4,22 @@ import type { Protocol } from '../../http/transport.js'
 import { ignorable } from '../../util/async.js'
 import { afterPoll } from './after-poll.js'
 import type { Route } from '../dial/connect-attempt.js'
-import type { Dialler } from '../dial/socket-factory.js'
-import type { Link, LinkOwner } from './http-connection.js'
+import type { SocketFactory } from '../dial/socket-factory.js'
+import type { HttpConnection, ConnectionOwner } from './http-connection.js'
 
 let http1: Promise<typeof import('../http1/http1-connection.js')> | undefined
 
 /** Dials, and speaks whichever of `protocols` the server chose. Without TLS there is no choosing. */
-export function openLink(
-  dialler: Dialler,
+export function openConnection(
+  socketFactory: SocketFactory,
   route: Route,
   protocols: readonly Protocol[],
-  owner: LinkOwner,
-): Promise<Link> {
+  owner: ConnectionOwner,
+): Promise<HttpConnection> {
   const { origin, settings } = route
   const speaksHttp1 = protocols.includes('http/1.1')
   const purpose = { alpn: protocols, mayForward: speaksHttp1 && origin.scheme === 'http' }
-  const link = dialler.dial<Link>(route, purpose, async (socket, forwarder) => {
+  const connection = socketFactory.dial<HttpConnection>(route, purpose, async (socket, forwarder) => {
     const choseHttp2 = origin.scheme === 'https' && (socket as TLSSocket).alpnProtocol === 'h2'
     if (!choseHttp2 && !speaksHttp1 && origin.scheme === 'https') {
       throw new ShotgunError('protocol', `${origin.href} does not offer HTTP/2; add 'http/1.1' to protocols`)
@@ -28,11 +28,11 @@ export function openLink(
     // TLS 1.3 refuses a client after the handshake. A write to a socket that is closed by then would hide the alert.
     if (origin.scheme === 'https') await new Promise<void>(afterPoll)
     if (socket.destroyed) throw socket.errored ?? new Error('the socket was closed')
-    return 'Http1Link' in loaded
-      ? new loaded.Http1Link(socket, route, forwarder, owner)
-      : loaded.Http2Link.open(socket, origin, settings, owner)
+    return 'Http1Connection' in loaded
+      ? new loaded.Http1Connection(socket, route, forwarder, owner)
+      : loaded.Http2Connection.open(socket, origin, settings, owner)
   })
   // undici is loaded while the dial is under way.
   if (speaksHttp1) http1 ??= ignorable(import('../http1/http1-connection.js'))
-  return link
+  return connection
 }

@@ -8,8 +8,8 @@ import type { Route } from '../dial/connect-attempt.js'
 import { routeTo } from '../dial/proxy-route.js'
 import { prepareTls, trustOnly } from '../dial/tls-options.js'
 import { readPush } from '../http2/push.js'
-import type { Link, LinkOwner, Push } from './http-connection.js'
-import { openLink } from './open-connection.js'
+import type { HttpConnection, ConnectionOwner, Push } from './http-connection.js'
+import { openConnection } from './open-connection.js'
 import { Pool, type PoolHost } from '../pool/pool.js'
 import type { SocketTransport } from './socket-transport.js'
 
@@ -17,7 +17,7 @@ const HTTP1_ONLY: readonly Protocol[] = ['http/1.1']
 const BOTH: readonly Protocol[] = ['h2', 'http/1.1']
 
 /** One origin that a connection talks to: its own, or the target of a redirect. */
-export class Endpoint implements PoolHost {
+export class OriginConnector implements PoolHost {
   readonly route: Route
   readonly pool: Pool
   readonly #owner: SocketTransport
@@ -47,11 +47,11 @@ export class Endpoint implements PoolHost {
     this.pool = new Pool(this, isHome ? pool : { ...pool, minConnections: 0 })
   }
 
-  async openLink(linkOwner: LinkOwner, wanted: () => boolean): Promise<Link> {
-    const { dialler, settings } = this.#owner
+  async openConnection(connectionOwner: ConnectionOwner, wanted: () => boolean): Promise<HttpConnection> {
+    const { socketFactory, settings } = this.#owner
     for (let retries = 0; ; retries++) {
       try {
-        return await openLink(dialler, this.route, this.#protocols, linkOwner)
+        return await openConnection(socketFactory, this.route, this.#protocols, connectionOwner)
       } catch (error) {
         const mayPass = hasCode(error, 'connect_failed')
         if (!mayPass || retries >= settings.connectRetries || !wanted()) throw error
@@ -92,7 +92,7 @@ export class Endpoint implements PoolHost {
   }
 
   onEmpty(): void {
-    this.#owner.onEndpointEmpty(this)
+    this.#owner.onConnectorEmpty(this)
   }
 
   #sleep(delay: number): Promise<void> {

@@ -7,26 +7,26 @@ import { isSafe, type Flow, type Receiver, type SendOptions } from '../../http/t
 import { soon } from '../../util/async.js'
 import { runtime, type InContext } from '../../util/runtime.js'
 import { codingsOf, Decompressor, type BodyReceiver } from './decompress.js'
-import type { Endpoint } from './origin-connector.js'
-import type { Link, Loss, WireReceiver } from './http-connection.js'
-import type { Borrower, Wait } from '../pool/pool.js'
+import type { OriginConnector } from './origin-connector.js'
+import type { HttpConnection, Loss, ConnectionReceiver } from './http-connection.js'
+import type { PoolClient, Wait } from '../pool/pool.js'
 import type { SocketTransport } from './socket-transport.js'
 
 /** How often a request that got no answer is sent again. */
 const MAX_RESENDS = 10
 
-/** One request on its way through the pool: the wait for a link, sending it again, and decoding the response. */
-export class Dispatch implements Flow, Borrower, WireReceiver {
+/** One request on its way through the pool: the wait for a connection, sending it again, and decoding the response. */
+export class PooledRequest implements Flow, PoolClient, ConnectionReceiver {
   readonly inContext: InContext
   readonly #transport: SocketTransport
   readonly #request: Request
   readonly #options: SendOptions
   readonly #receiver: Receiver
   #bodyReceiver: BodyReceiver
-  #endpoint: Endpoint | undefined
+  #connector: OriginConnector | undefined
   #wait: Wait | undefined
   #flow: Flow | undefined
-  #linkWasNew = false
+  #connectionWasNew = false
   #resends = 0
   #aborted = false
 
@@ -36,7 +36,7 @@ export class Dispatch implements Flow, Borrower, WireReceiver {
     this.#request = request
     this.#options = options
     this.#receiver = this.#bodyReceiver = receiver
-    this.#borrow(false)
+    this.#acquire(false)
   }
 
   pause(): void {
@@ -50,21 +50,23 @@ export class Dispatch implements Flow, Borrower, WireReceiver {
   abort(): void {
     if (this.#aborted) return
     this.#aborted = true
-    if (this.#wait) this.#endpoint?.pool.leave(this.#wait)
+    if (this.#wait) this.#connector?.pool.leave(this.#wait)
     this.#flow?.abort()
   }
 
-  onLink(link: Link, isNew: boolean): void {
+  onConnection(connection: HttpConnection, isNew: boolean): void {
     this.#wait = undefined
-    this.#linkWasNew = isNew
+    this.#connectionWasNew = isNew
     try {
-      this.#flow = this.inContext(() => link.send(this.#request, this.#options, this))
+      this.#flow = this.inContext(() => connection.send(this.#request, this.#options, this))
     } catch (cause) {
-      this.onNoLink(new ShotgunError('invalid_argument', `The request cannot be sent: ${messageOf(cause)}`, { cause }))
+      this.onNoConnection(
+        new ShotgunError('invalid_argument', `The request cannot be sent: ${messageOf(cause)}`, { cause }),
+      )
     }
   }
 
-  onNoLink(error: ShotgunError): void {
+  onNoConnection(error: ShotgunError): void {
     // Neither from inside the pool, nor before `send` has returned.
     soon(() => this.inContext(() => this.onError(error)))
   }
@@ -73,14 +75,14 @@ export class Dispatch implements Flow, Borrower, WireReceiver {
   onUnanswered(error: ShotgunError, loss: Loss): void {
     const { method, body } = this.#request
     // A server may close a socket that has lain idle just as a request is written to it.
-    const mayResend = loss === 'unprocessed' || (isSafe(method) && !this.#linkWasNew && hasCode(error, 'dropped'))
+    const mayResend = loss === 'unprocessed' || (isSafe(method) && !this.#connectionWasNew && hasCode(error, 'dropped'))
     if (!mayResend || isSpent(body) || ++this.#resends > MAX_RESENDS) this.onError(error)
-    else this.#borrow(true)
+    else this.#acquire(true)
   }
 
   onUploadContinues(): () => void {
     // Closing the connection closes the socket, which ends the upload.
-    return this.#transport.context.lifetime.add({ close() {} })
+    return this.#transport.context.tasks.add({ close() {} })
   }
 
   onInformational(statusCode: number, headers: ResponseHeaders): void {
@@ -111,19 +113,19 @@ export class Dispatch implements Flow, Borrower, WireReceiver {
     if (!this.#aborted) this.#bodyReceiver.onError(error)
   }
 
-  #borrow(atFront: boolean): void {
+  #acquire(atFront: boolean): void {
     if (this.#aborted) return
     try {
-      this.#endpoint = this.#transport.endpointFor(this.#request.origin)
+      this.#connector = this.#transport.connectorFor(this.#request.origin)
     } catch (error) {
       // A redirect to another scheme may be the first use of a bad proxy variable or TLS option.
-      return this.onNoLink(error as ShotgunError)
+      return this.onNoConnection(error as ShotgunError)
     }
     const { poolTimeout = this.#transport.settings.pool.poolTimeout } = this.#options
-    this.#wait = this.#endpoint.pool.acquire(this, poolTimeout, atFront)
+    this.#wait = this.#connector.pool.acquire(this, poolTimeout, atFront)
   }
 
-  /** Puts decoders between the link and the receiver, and leaves the headers true of what comes out. */
+  /** Puts decoders between the connection and the receiver, and leaves the headers true of what comes out. */
   #decompress(codings: string[], headers: ResponseHeaders): void {
     const layers = codings.map((coding) => (this.#flow = new Decompressor(coding, this.#flow!)))
     layers.forEach((layer, index) => (layer.next = layers[index + 1] ?? this.#receiver))

@@ -1,29 +1,29 @@
 import type { Context } from '../../http/context.js'
 import type { Request } from '../../http/request.js'
 import type { Flow, Receiver, SendOptions, Transport, TransportInfo } from '../../http/transport.js'
-import { Dialler } from '../dial/socket-factory.js'
-import { Dispatch } from './pooled-request.js'
-import { Endpoint } from './origin-connector.js'
+import { SocketFactory } from '../dial/socket-factory.js'
+import { PooledRequest } from './pooled-request.js'
+import { OriginConnector } from './origin-connector.js'
 import type { Settings } from '../options.js'
 
 /** The transport on Node's own sockets. */
 export class SocketTransport implements Transport {
   readonly context: Omit<Context, 'transport'>
   readonly settings: Settings
-  readonly dialler = new Dialler()
+  readonly socketFactory = new SocketFactory()
   /** The connection's own origin. */
-  readonly home: Endpoint
+  readonly home: OriginConnector
   /** Where redirects have led, for as long as a socket to each is open. */
-  #redirectTargets: Map<string, Endpoint> | undefined
+  #redirectTargets: Map<string, OriginConnector> | undefined
 
   constructor(context: Omit<Context, 'transport'>, settings: Settings) {
     this.context = context
     this.settings = settings
-    this.home = new Endpoint(this, context.origin)
+    this.home = new OriginConnector(this, context.origin)
   }
 
   send(request: Request, options: SendOptions, receiver: Receiver): Flow {
-    return new Dispatch(this, request, options, receiver)
+    return new PooledRequest(this, request, options, receiver)
   }
 
   connect(): Promise<void> {
@@ -31,7 +31,7 @@ export class SocketTransport implements Transport {
   }
 
   info(): TransportInfo {
-    const pools = this.#endpoints.map(({ pool }) => pool)
+    const pools = this.#connectors.map(({ pool }) => pool)
     return {
       protocol: this.home.pool.protocol!,
       connections: pools.reduce((sum, pool) => sum + pool.connections, 0),
@@ -40,27 +40,27 @@ export class SocketTransport implements Transport {
   }
 
   stop(): void {
-    for (const { pool } of this.#endpoints) pool.stopLending()
+    for (const { pool } of this.#connectors) pool.stopLending()
   }
 
   close(): Promise<void> {
-    for (const { pool } of this.#endpoints) pool.close()
-    return this.dialler.close()
+    for (const { pool } of this.#connectors) pool.close()
+    return this.socketFactory.close()
   }
 
-  endpointFor(origin: string): Endpoint {
+  connectorFor(origin: string): OriginConnector {
     if (origin === this.context.origin) return this.home
-    const endpoint = this.#redirectTargets?.get(origin) ?? new Endpoint(this, origin)
-    ;(this.#redirectTargets ??= new Map()).set(origin, endpoint)
-    return endpoint
+    const connector = this.#redirectTargets?.get(origin) ?? new OriginConnector(this, origin)
+    ;(this.#redirectTargets ??= new Map()).set(origin, connector)
+    return connector
   }
 
-  onEndpointEmpty(endpoint: Endpoint): void {
-    const { href } = endpoint.route.origin
-    if (this.#redirectTargets?.get(href) === endpoint) this.#redirectTargets.delete(href)
+  onConnectorEmpty(connector: OriginConnector): void {
+    const { href } = connector.route.origin
+    if (this.#redirectTargets?.get(href) === connector) this.#redirectTargets.delete(href)
   }
 
-  get #endpoints(): Endpoint[] {
+  get #connectors(): OriginConnector[] {
     return [this.home, ...(this.#redirectTargets?.values() ?? [])]
   }
 }
