@@ -1,5 +1,6 @@
 import type { ResponseHeaders } from '#platform-types'
 import { invalid } from '../errors.js'
+import { toResponseHeaders, type Field } from '../http/response-headers.js'
 import { isAsyncIterable } from '../http/streamed-body.js'
 
 export interface BodyReader {
@@ -12,11 +13,9 @@ export function readResponse(response: Response | undefined): [ResponseHeaders, 
   if (!(response && response.status >= 200 && typeof response.headers?.forEach === 'function') || response.bodyUsed) {
     throw invalid('fetch must resolve to a Response that is not read or opaque')
   }
-  const headers: ResponseHeaders = {}
-  response.headers.forEach((value, name) => {
-    if (name === 'set-cookie') (headers['set-cookie'] ??= []).push(value)
-    else headers[name] = value
-  })
+  const fields: Field[] = []
+  response.headers.forEach((value, name) => fields.push([name, value]))
+  const headers = toResponseHeaders(fields)
   const reader = readerOf(response.body)
   // fetch has decoded the body.
   if (reader && /gzip|deflate|br|zstd/i.test(String(headers['content-encoding']))) {

@@ -41,7 +41,7 @@ export interface SendOptions {
   ref?: number
   /**
    * The body goes to the event parser: it has to be decoded, and the server's chunk boundaries are of no use.
-   * The receiver copies what it keeps, so a chunk may be freed as soon as `onData` returns.
+   * The receiver copies what it keeps, so a chunk's memory may be used again once `onData` returns.
    */
   forEvents?: boolean
 }

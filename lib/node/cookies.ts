@@ -33,9 +33,9 @@ export class Cookies {
     let cookies = await this.#read(request)
     if (request.origin !== this.#home) {
       // A jar ignores ports and shares across subdomains, but our origin's cookies follow no redirect.
-      const ours = await this.#read({ ...request, origin: this.#home })
+      const ours = new Set(await this.#read({ ...request, origin: this.#home }))
       const theirs = setByTargets.get(this.#jar)
-      cookies = cookies.filter((cookie) => !ours.includes(cookie) || theirs?.has(`${request.origin} ${cookie}`))
+      cookies = cookies.filter((cookie) => !ours.has(cookie) || theirs?.has(`${request.origin} ${cookie}`))
     }
     if (cookies.length === 0) return request.headers
     if (!cookies.every(isFieldValue)) throw invalid('cookieJar holds a cookie that no header can carry')
@@ -56,10 +56,8 @@ export class Cookies {
 
   #remember(origin: string, cookie: string): void {
     const remembered = setByTargets.get(this.#jar) ?? new Set()
-    const pair = cookie
-      .split(';', 1)[0]!
-      .replace(/\s*=\s*/, '=')
-      .trim()
+    const [name, ...value] = cookie.split(';', 1)[0]!.split('=')
+    const pair = [name!.trim(), ...(value.length > 0 ? [value.join('=').trim()] : [])].join('=')
     setByTargets.set(this.#jar, remembered.add(`${origin} ${pair}`))
     if (remembered.size > MAX_REMEMBERED) remembered.delete(remembered.values().next().value!)
   }

@@ -1,6 +1,5 @@
 import { isAscii, transcode } from 'node:buffer'
 import type { Runtime } from '../util/runtime.js'
-import { free } from './free.js'
 
 /** Below this there is nothing to cut, and each further call into Node costs more than it saves. */
 const SHORT = 1024
@@ -11,9 +10,7 @@ export const decodePieces: Runtime['decodePieces'] = (bytes, cut) => {
   if (isAscii(bytes)) return slices(bytes, cut(bytes, 1), 'latin1')
   try {
     const utf16 = transcode(bytes, 'utf8', 'utf16le')
-    const pieces = slices(utf16, cut(utf16, 2), 'utf16le')
-    free(utf16)
-    return pieces
+    return slices(utf16, cut(utf16, 2), 'utf16le')
   } catch {
     // It refuses invalid UTF-8, of which the usual decoder makes U+FFFD.
     return undefined

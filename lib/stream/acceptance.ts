@@ -1,5 +1,6 @@
 import type { Bytes, ResponseHeaders } from '#platform-types'
 import { statusProblem, type Problem } from '../http/refusal.js'
+import { contentTypeOf } from '../http/response-headers.js'
 import type { StreamConfig } from './config.js'
 import type { BodyFormat } from './body-parser.js'
 
@@ -8,10 +9,6 @@ const JSON_REMEDY = 'set acceptJson: true to take it as one event'
 const REMEDY = 'check the URL, or set checkContentType: false'
 /** White space, and the bytes of a byte-order mark. */
 const NOT_CONTENT = [0x09, 0x0a, 0x0d, 0x20, 0xef, 0xbb, 0xbf]
-
-export function contentTypeOf(headers: ResponseHeaders): string {
-  return headers['content-type']?.split(/[;,]/, 1)[0]!.trim().toLowerCase() ?? ''
-}
 
 /** How to read a response as the stream, or why it cannot be. */
 export function judgeResponse(

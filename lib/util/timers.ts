@@ -13,6 +13,13 @@ export function startTimer(delay: number, callback: () => void): Timer {
   return delay === Infinity ? undefined : setTimeout(callback, Math.min(delay, LONGEST_DELAY))
 }
 
+/** The same, but it does not keep the process alive. */
+export function startBackgroundTimer(delay: number, callback: () => void): Timer {
+  const timer = startTimer(delay, callback)
+  ;(timer as NodeTimer)?.unref?.()
+  return timer
+}
+
 /** Calls back after a silence. It never keeps the process alive. */
 export class Watchdog {
   readonly #limit: number
@@ -30,8 +37,7 @@ export class Watchdog {
     const timer = this.#timer as NodeTimer
     if (timer?.refresh) return timer.refresh()
     this.stop()
-    this.#timer = startTimer(this.#limit, () => this.#expire())
-    ;(this.#timer as NodeTimer)?.unref?.()
+    this.#timer = startBackgroundTimer(this.#limit, () => this.#expire())
   }
 
   stop(): void {

@@ -4,42 +4,45 @@ import { ShotgunError } from '../../errors.js'
 import type { Request } from '../../http/request.js'
 import type { Flow, SendOptions } from '../../http/transport.js'
 import { noop, soon } from '../../util/async.js'
-import { afterPoll } from '../transport/after-poll.js'
 import type { Route } from '../dial/connect-attempt.js'
 import type { Hop } from '../dial/proxy-route.js'
 import { reasonOf } from '../dial/tls-options.js'
-import type { HttpConnection, ConnectionOwner, ConnectionReceiver } from '../transport/http-connection.js'
+import { afterPoll } from '../transport/after-poll.js'
+import type { ConnectionOwner, ConnectionReceiver, HttpConnection } from '../transport/http-connection.js'
+import { Http1Request, type RequestOwner } from './http1-request.js'
 import { headRewriter } from './request-head.js'
 import { headersTooLarge, notHttp } from './response-head.js'
-import { tapReads, type ReadTap } from './socket-tap.js'
-import { Http1Request, type RequestOwner } from './http1-request.js'
-import { createClient, dispatchOptions, reportLeft, trimClient, type Client } from './undici-client.js'
+import { createClient, dispatchOptions, type Client } from './undici-client.js'
+import { UndiciSocket } from './undici-socket.js'
 
 /** One socket, with an undici client that never gets another. */
-export class Http1Connection implements HttpConnection, RequestOwner, ReadTap {
+export class Http1Connection implements HttpConnection, RequestOwner {
   readonly protocol = 'http/1.1'
   readonly capacity = 1
   readonly socket: Socket
+  readonly undiciSocket: UndiciSocket
   readonly #route: Route
   readonly #forwarder: Hop | undefined
   readonly #owner: ConnectionOwner
   #client: Client | undefined
   #inFlight: Http1Request | undefined
   #justDialled = true
+  /** Set once the server has sent what cannot be read. Nothing after that counts. */
+  #garbled = false
   #down = false
 
   /** With a `forwarder` the socket leads to that proxy, which is to forward each request. */
   constructor(socket: Socket, route: Route, forwarder: Hop | undefined, owner: ConnectionOwner) {
     this.socket = socket
+    this.undiciSocket = new UndiciSocket(socket, (error) => this.#onLost(error))
     this.#route = route
     this.#forwarder = forwarder
     this.#owner = owner
-    // These come before undici's listeners, which take a reset for the end of a close-delimited body.
-    const onLost = (cause: unknown): void => this.#onLost(cause instanceof Error ? cause : undefined)
-    // The dial's own listener has done its job, and a third would make the list of them grow to twenty.
-    socket.on('error', onLost).off('error', noop).on('close', onLost)
-    tapReads(socket, this)
-    socket.unref()
+    const onClosed = (cause: unknown): void => this.#onSocketClosed(cause instanceof Error ? cause : undefined)
+    socket.on('error', onClosed).on('close', onClosed)
+    socket.on('data', (read: Buffer) => this.#onRead(read))
+    socket.on('end', () => (this.#inFlight?.sent ? this.undiciSocket.push(null) : this.destroy()))
+    socket.resume().unref()
     setImmediate(() => (this.#justDialled = false))
   }
 
@@ -48,11 +51,7 @@ export class Http1Connection implements HttpConnection, RequestOwner, ReadTap {
   }
 
   get accepting(): boolean {
-    return !this.socket.destroyed
-  }
-
-  get paused(): boolean {
-    return this.#inFlight?.paused === true
+    return !this.socket.destroyed && !this.socket.readableEnded && !this.#garbled
   }
 
   send(request: Request, options: SendOptions, receiver: ConnectionReceiver): Flow {
@@ -66,7 +65,6 @@ export class Http1Connection implements HttpConnection, RequestOwner, ReadTap {
 
   onReleased(reusable: boolean): void {
     this.#inFlight = undefined
-    if (!reusable && !this.#down) reportLeft(this.#client!)
     if (!reusable || !this.accepting || this.#route.settings.httpVersion === '1.0') return this.destroy()
     this.socket.unref()
     this.#owner.onChange(this)
@@ -79,40 +77,48 @@ export class Http1Connection implements HttpConnection, RequestOwner, ReadTap {
     const killed = inFlight?.over === false && inFlight.ref !== undefined ? [inFlight.ref] : []
     inFlight?.onSocketLost(error ?? dropped())
     this.socket.destroy()
-    this.#client?.destroy(noop)
+    this.#client?.destroy(error ?? null, noop)
     this.#owner.onDown(this, error, killed)
   }
 
-  onRead(read: Buffer): Buffer | undefined {
+  #onRead(read: Buffer): void {
+    if (this.#garbled || this.#down) return
     try {
-      if (this.#inFlight?.sent) return this.#inFlight.onRead(read)
+      if (this.#inFlight?.sent) this.#inFlight.onRead(read)
       // A banner, or a parting 408.
-      soon(() => this.destroy(this.#inFlight && notHttp()))
+      else this.#onGarbled(this.#inFlight && notHttp())
     } catch (error) {
-      soon(() => this.destroy(error as ShotgunError))
+      this.#onGarbled(error as ShotgunError)
     }
-    return undefined
+  }
+
+  #onGarbled(error: ShotgunError | undefined): void {
+    this.#garbled = true
+    // Node may crash if a TLS socket is destroyed inside its own read.
+    soon(() => this.destroy(error))
+  }
+
+  /** All that had arrived is parsed before the loss is reported: it may be the whole response. */
+  #onSocketClosed(error: Error | undefined): void {
+    if (this.#inFlight?.over !== false) return this.destroy()
+    this.socket.removeAllListeners('data')
+    for (let keptByPause: unknown; (keptByPause = this.socket.read());) this.#onRead(keptByPause as Buffer)
+    setImmediate(() => this.#onLost(error))
   }
 
   #onLost(error: Error | undefined): void {
     if (this.#inFlight?.over !== false) return this.destroy()
     if (error?.name === 'HeadersOverflowError') return this.destroy(headersTooLarge())
     if (error?.name !== 'HTTPParserError') return this.destroy(dropped(error))
-    // Without the parser's copy of the bytes, which may echo the request.
-    const cause = new Error(error.message)
     // After a good head, corrupt framing is most often an error page from a server that has failed.
-    this.destroy(this.#inFlight.inBody ? dropped(cause) : notHttp(cause))
+    // The cause is without the parser's copy of the bytes, which may echo the request.
+    this.destroy(dropped(new Error(error.message)))
   }
 
   #createClient(): Client {
-    return createClient(this.#route.origin.url, (use) => {
-      const connect = (): void => {
-        if (!this.accepting) return this.destroy()
-        use(null, this.socket)
-        trimClient(this.#client!, this.socket)
-      }
-      // undici checks a socket that it has used for a FIN that is waiting to be read, but not one that has lain
-      // idle since it was dialled.
+    return createClient(this.#route.origin.href, (use) => {
+      const connect = (): void => (this.accepting ? use(this.undiciSocket) : this.destroy())
+      // A FIN may be waiting to be read. undici allows for that on a socket that it has used, but not on a new one.
       if (this.#justDialled) soon(connect)
       else afterPoll(connect)
     })

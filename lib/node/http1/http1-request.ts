@@ -2,8 +2,8 @@ import { maxHeaderSize, type IncomingHttpHeaders } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Dispatcher } from 'undici'
 import { ShotgunError } from '../../errors.js'
-import type { RequestBody } from '../../http/body.js'
 import type { Request } from '../../http/request.js'
+import { fieldsOf, toResponseHeaders } from '../../http/response-headers.js'
 import type { SendOptions } from '../../http/transport.js'
 import { soon } from '../../util/async.js'
 import type { ConnectionReceiver } from '../transport/http-connection.js'
@@ -11,99 +11,80 @@ import { InFlightRequest } from '../transport/in-flight-request.js'
 import { drained, uploadOf, type UploadSink } from '../transport/upload.js'
 import { ChunkReader } from './chunk-reader.js'
 import { smallBody } from './request-head.js'
-import { HeadReader, joinRepeated, readHead } from './response-head.js'
-import { replaceHead, resumeReads } from './socket-tap.js'
+import { HeadReader } from './response-head.js'
 import { isInstrumented } from './undici-client.js'
+import type { UndiciSocket } from './undici-socket.js'
 
 export interface RequestOwner {
   readonly socket: Socket
-  /** `reusable` is false when part of the request or the response is still on the wire. */
+  readonly undiciSocket: UndiciSocket
+  /** `reusable` is false when part of the request or the response may still be on the wire. */
   onReleased(reusable: boolean): void
 }
 
-/** One request on an HTTP/1.1 socket, as undici's handler. */
+/** One request on an HTTP/1.1 socket. We read its response's head. undici writes it, and finds the end of the body. */
 export class Http1Request extends InFlightRequest implements Dispatcher.DispatchHandler {
-  paused = false
-  /** Whether undici has begun to write it. */
-  sent = false
   readonly #owner: RequestOwner
+  readonly #request: Request
+  readonly #rewriteHead: UndiciSocket['rewriteHead']
   /** Whether the receiver has no use for the server's chunk boundaries. */
   readonly #mayJoinChunks: boolean
+  /** Set once undici has begun to write it. */
+  #controller: Dispatcher.DispatchController | undefined
+  /** Until the final head has been read. */
+  #heads: HeadReader | undefined = new HeadReader(maxHeaderSize, (status, headers) => this.head(status, headers))
+  /** The head, until undici has been given it. */
+  #headForUndici: string | undefined
   #chunks: ChunkReader | undefined
-  /** The head, while undici has yet to be given it. */
-  #withheld: string | undefined
-  /** What is still to be written, beside what undici writes. */
-  #unsent: { rewriteHead: ((head: string) => string) | undefined; body?: RequestBody; chunked: boolean } | undefined
-  /** Until the final head has been read. undici counts only names and values against the limit. */
-  #heads: HeadReader | undefined = new HeadReader(2 * maxHeaderSize, (status, headers) => this.head(status, headers))
-  #namedLength: string | undefined
+  #lengthInDoubt = false
   #complete = false
 
   constructor(
     owner: RequestOwner,
     request: Request,
     { ref, forEvents }: SendOptions,
-    rewriteHead: ((head: string) => string) | undefined,
+    rewriteHead: UndiciSocket['rewriteHead'],
     receiver: ConnectionReceiver,
   ) {
     super(ref, receiver)
     this.#owner = owner
+    this.#request = request
+    this.#rewriteHead = rewriteHead
     this.#mayJoinChunks = forEvents === true && request.method !== 'HEAD'
-    const body = smallBody(request) ? undefined : request.body
-    this.#unsent = { rewriteHead, body, chunked: !request.headers.has('content-length') }
   }
 
-  /** Whether the final head has been accepted. */
-  get inBody(): boolean {
-    return this.statusCode >= 200
+  get sent(): boolean {
+    return this.#controller !== undefined
   }
 
   pause(): void {
-    this.paused = !this.over
+    if (!this.over) this.#owner.socket.pause()
   }
 
   resume(): void {
-    if (!this.paused) return
-    this.paused = false
-    resumeReads(this.#owner.socket)
+    if (!this.over) this.#owner.socket.resume()
   }
 
-  /** Sees each read before undici does. Throws a `ShotgunError` at a head that cannot be mended. */
-  onRead(read: Buffer): Buffer | undefined {
-    if (!this.#heads) return this.#readBody(read)
-    const final = this.#heads.read(read)
-    if (!final) return undefined
-    this.#heads = undefined
-    this.#namedLength = final.namedLength
-    if (final.chunked && this.#mayJoinChunks) this.#chunks = new ChunkReader()
-    // One head is enough to make V8 spend a third of a second on undici's parser, which a feed may never need.
-    if (this.#chunks && !isInstrumented()) {
-      this.#withheld = final.head.toString('latin1')
-      this.head(...readHead(this.#withheld, maxHeaderSize))
-      return this.#readBody(final.body)
-    }
-    const rest = this.#readBody(final.body)
-    return rest?.length ? Buffer.concat([final.head, rest]) : final.head
+  /** Takes each read of the socket. Throws a `ShotgunError` at a head that cannot be read. */
+  onRead(read: Buffer): void {
+    let body: Buffer | undefined = read
+    if (this.#heads) body = this.#readHead(this.#heads, read)
+    if (body && this.#chunks) body = this.#readChunks(this.#chunks, body)
+    if (body) this.#giveUndici(body)
   }
 
   onSocketLost(error: ShotgunError): void {
     this.fail(error, !this.sent ? 'unprocessed' : this.#heads?.begun === false ? 'connection-lost' : undefined)
+    this.#controller?.abort(error)
   }
 
-  onRequestStart(): void {
-    const { rewriteHead, body, chunked } = this.#unsent!
-    const { socket } = this.#owner
-    this.sent = true
-    this.#unsent = undefined
-    if (rewriteHead) replaceHead(socket, rewriteHead)
-    if (body) soon(() => void this.send(uploadOf(body), sinkOf(socket, chunked)))
-  }
-
-  onResponseStart(controller: Dispatcher.DispatchController, statusCode: number, headers: IncomingHttpHeaders): void {
-    // They would pin the first read for as long as the response lasts.
-    controller.rawHeaders = null
-    if (this.#namedLength) headers['content-length'] = this.#namedLength
-    if (!this.inBody) this.head(statusCode, joinRepeated(headers))
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    const { body, headers } = this.#request
+    this.#controller = controller
+    this.#owner.undiciSocket.rewriteHead = this.#rewriteHead
+    if (!body || smallBody(this.#request)) return
+    // After the head, which undici is about to write.
+    soon(() => void this.send(uploadOf(body), sinkOf(this.#owner.socket, !headers.has('content-length'))))
   }
 
   onResponseData(_: unknown, chunk: Buffer): void {
@@ -112,7 +93,7 @@ export class Http1Request extends InFlightRequest implements Dispatcher.Dispatch
 
   onResponseEnd(_: unknown, trailers: IncomingHttpHeaders): void {
     this.#complete = true
-    this.end(joinRepeated(trailers))
+    this.end(toResponseHeaders(fieldsOf(trailers)))
   }
 
   /** Failures of the socket reach `onSocketLost` first. This is undici refusing the request. */
@@ -122,19 +103,39 @@ export class Http1Request extends InFlightRequest implements Dispatcher.Dispatch
   }
 
   protected release(): void {
-    this.resume()
-    this.#owner.onReleased(this.#complete && !this.upload)
+    // Instrumentation takes an AbortError for leaving, and a socket that just closes for a failure.
+    if (!this.#complete) this.#controller?.abort(Object.assign(new Error('It was left'), { name: 'AbortError' }))
+    this.#owner.socket.resume()
+    this.#owner.onReleased(this.#complete && !this.upload && !this.#lengthInDoubt)
   }
 
-  /** Returns the part that is left to undici. */
-  #readBody(read: Buffer): Buffer | undefined {
-    if (!this.#chunks) return read
-    const data = this.#chunks.read(read)
-    const { rest } = this.#chunks
-    if (data.length > 0) this.data(data, rest ? undefined : read)
-    if (!rest) return undefined
-    this.#chunks = undefined
-    return this.#withheld ? Buffer.concat([Buffer.from(this.#withheld, 'latin1'), rest]) : rest
+  /** Returns what follows the final head, once that is whole. */
+  #readHead(heads: HeadReader, read: Buffer): Buffer | undefined {
+    const final = heads.read(read)
+    if (!final) return undefined
+    this.#heads = undefined
+    this.#headForUndici = final.text
+    this.#lengthInDoubt = final.lengthInDoubt
+    this.head(final.statusCode, final.headers)
+    if (final.chunked && this.#mayJoinChunks) this.#chunks = new ChunkReader()
+    // Otherwise it waits until undici has a body to read. One head is enough to make V8 spend a third of a second
+    // on optimising undici's parser, which a feed may never need.
+    if (isInstrumented()) this.#giveUndici(Buffer.alloc(0))
+    return final.body
+  }
+
+  /** Returns the part that is left to undici, if there is one. */
+  #readChunks(chunks: ChunkReader, read: Buffer): Buffer | undefined {
+    const data = chunks.read(read)
+    if (data.length > 0) this.data(data)
+    if (chunks.rest) this.#chunks = undefined
+    return chunks.rest
+  }
+
+  #giveUndici(body: Buffer): void {
+    const head = this.#headForUndici
+    this.#headForUndici = undefined
+    this.#owner.undiciSocket.push(head ? Buffer.concat([Buffer.from(head, 'latin1'), body]) : body)
   }
 }
 

@@ -1,30 +1,27 @@
-// Reads the heads of a response, and mends what servers send and undici refuses. It never looks at a body.
+// Reads the heads of a response, as curl would. It never looks at a body.
 import type { ResponseHeaders } from '#platform-types'
 import { ShotgunError } from '../../errors.js'
 import { isToken, trimField } from '../../http/headers.js'
-
-type Field = [name: string, value: string]
+import { splitList, toResponseHeaders, type Field } from '../../http/response-headers.js'
 
 const LF = 0x0a
 const CR = 0x0d
-const PIECE = 2048
-const HEAD_END = /\n\r?\n/g
-
-/** A head that undici takes as it is: CRLF, plain fields, and a final status that may have a body. */
-const CONVENTIONAL = /^HTTP\/1\.[01] (?![23]04)[2-9]\d\d [ -~]*\r\n(?:[\w-]+:[\t -~\x80-\xff]*\r\n)*\r\n$/
-const FRAMING = /^(?:content-length|transfer-encoding):.*/gim
-const PLAIN_FRAMING = /^(?:content-length: *\d+|transfer-encoding: *chunked)?$/i
+const START = 'HTTP/1.'
 const STATUS_LINE = /^HTTP\/1\.(\d) +([1-9]\d\d)(?!\S)/
-const SINGLE_VALUED = new Set(['content-type', 'location', 'retry-after'])
+const NOT_PRINTABLE = /[^\t -~\x80-\xff]/g
+/** The start of a header that says how to read the body, whatever is mixed into it. */
+const FRAMING_NAME = /^(transferencoding|contentlength|contentencoding)(:|$)/
 
 export interface FinalHead {
-  /** What to give undici. */
-  head: Buffer
+  statusCode: number
+  headers: ResponseHeaders
+  /** The same head, in the strict form that undici takes. */
+  text: string
   /** The rest of the read, untouched. */
   body: Buffer
   chunked: boolean
-  /** The length that a response without a body names. undici would wait for that body. */
-  namedLength?: string | undefined
+  /** The server may be wrong about where this response ends, so one after it could not be trusted. */
+  lengthInDoubt: boolean
 }
 
 export class HeadReader {
@@ -32,8 +29,11 @@ export class HeadReader {
   begun = false
   readonly #maxSize: number
   readonly #onInformational: (statusCode: number, headers: ResponseHeaders) => void
-  #text = ''
+  #lines: string[] = []
+  #openLine = ''
+  #size = 0
 
+  /** `maxSize` limits the names and values of a head, as in Node. With all around them it may be twice that. */
   constructor(maxSize: number, onInformational: (statusCode: number, headers: ResponseHeaders) => void) {
     this.#maxSize = maxSize
     this.#onInformational = onInformational
@@ -41,104 +41,96 @@ export class HeadReader {
 
   /** Takes each read up to the one in which the final head ends. Throws a `ShotgunError` at what is no response. */
   read(bytes: Buffer): FinalHead | undefined {
-    for (let at = 0; at < bytes.length;) {
-      while (this.#text === '' && (bytes[at] === CR || bytes[at] === LF)) at++
-      if (at === bytes.length) break
-      // In pieces, so that little of a body is copied for the search.
-      const [start, before] = [at, this.#text.length]
-      const text = this.#text + bytes.toString('latin1', at, at + PIECE)
-      HEAD_END.lastIndex = Math.max(before - 2, 0)
-      const length = HEAD_END.test(text) ? HEAD_END.lastIndex : undefined
-      at += (length ?? text.length) - before
-      this.begun = true
-      this.#text = length ? '' : text
-      if (!'HTTP/1.'.startsWith(text.slice(0, 7))) throw notHttp()
-      if ((length ?? text.length) > this.#maxSize) throw headersTooLarge()
-      if (!length) continue
+    for (let at = 0; ;) {
+      while (this.#size === 0 && (bytes[at] === CR || bytes[at] === LF)) at++
+      if (at === bytes.length) return undefined
+      const end = bytes.indexOf(LF, at) + 1 || bytes.length
+      const lines = this.#add(bytes.toString('latin1', at, end))
+      at = end
+      if (!lines) continue
 
-      const head = text.slice(0, length)
-      const body = bytes.subarray(at)
-      const framing = head.match(FRAMING)?.join() ?? ''
-      if (before === 0 && CONVENTIONAL.test(head) && PLAIN_FRAMING.test(framing)) {
-        return { head: bytes.subarray(start, at), body, chunked: /chunked/i.test(framing) }
-      }
-      const [version, statusCode, fields] = parse(head)
-      if (statusCode === 101) throw notHttp()
-      if (statusCode >= 200) return mend(version, statusCode, fields, body)
-      this.#onInformational(statusCode, headersOf(fields))
+      const [version, statusCode] = readStatusLine(lines[0]!)
+      const fields = readFields(lines)
+      const size = fields.reduce((sum, [name, value]) => sum + name.length + value.length, 0)
+      if (size >= this.#maxSize) throw headersTooLarge()
+      if (statusCode >= 200) return finalHead(version, statusCode, fields, bytes.subarray(at))
+      this.#onInformational(statusCode, toResponseHeaders(fields))
     }
-    return undefined
+  }
+
+  /** Takes a line or part of one, and returns the lines of a head once it is whole. */
+  #add(text: string): string[] | undefined {
+    const line = this.#openLine + text
+    this.begun = true
+    if (this.#size < START.length && !START.startsWith(line.slice(0, START.length))) throw notHttp()
+    this.#size += text.length
+    if (this.#size > 2 * this.#maxSize) throw headersTooLarge()
+    this.#openLine = text.endsWith('\n') ? '' : line
+    if (this.#openLine) return undefined
+    if (line !== '\n' && line !== '\r\n') return void this.#lines.push(line.slice(0, line.endsWith('\r\n') ? -2 : -1))
+    this.#size = 0
+    return this.#lines.splice(0)
   }
 }
 
-/** A folded line is joined to the one before, and one that is no field is left out, as curl does. */
-function parse(head: string): [version: string, statusCode: number, fields: Field[]] {
-  const [statusLine = '', ...lines] = head.replace(/\r?\n[ \t]+/g, ' ').split('\n')
-  const [, minor, status] = STATUS_LINE.exec(statusLine) ?? []
-  if (!status) throw notHttp()
+function readStatusLine(line: string): [version: string, statusCode: number] {
+  const [, minor, status] = STATUS_LINE.exec(line) ?? []
+  if (!status || status === '101') throw notHttp()
+  return [minor === '0' ? '1.0' : '1.1', Number(status)]
+}
+
+/** A folded line is joined to the one before, and one that is no field is left out. The first is the status line. */
+function readFields(lines: string[]): Field[] {
   const fields: Field[] = []
-  for (const line of lines) {
+  /** The field that a folded line would belong to. */
+  let open: Field | undefined
+  for (const [index, line] of lines.entries()) {
     const colon = line.indexOf(':')
     const name = line.slice(0, Math.max(colon, 0)).trimEnd().toLowerCase()
-    const value = line.slice(colon + 1).replace(/[^\t -~\x80-\xff]/g, ' ')
-    if (isToken(name)) fields.push([name, trimField(value)])
+    const isField = index > 0 && isToken(name)
+    if (!isField || line.includes('\r')) refuseHiddenFraming(line.split('\r').slice(isField ? 1 : 0))
+    if (isField) fields.push((open = [name, line.slice(colon + 1)]))
+    else if (open && /^[ \t]/.test(line)) open[1] += ` ${trimField(line)}`
+    else open = undefined
   }
-  return [minor === '0' ? '1.0' : '1.1', Number(status), fields]
+  return fields.map(([name, value]) => [name, trimField(value.replace(NOT_PRINTABLE, ' '))])
 }
 
-function mend(version: string, statusCode: number, fields: Field[], body: Buffer): FinalHead {
-  const listed = (name: string): string[] =>
-    fields.flatMap(([key, value]) => (key === name ? value.toLowerCase().split(/\s*,\s*/) : []))
-  const lengths = [...new Set(listed('content-length'))]
-  const codings = listed('transfer-encoding').filter((coding) => coding !== 'identity' && coding !== '')
-  const bodiless = statusCode === 204 || statusCode === 304
-  const mended = fields.filter(([name]) => name !== 'content-length' && name !== 'transfer-encoding')
+/** To pass over such a header would leave chunk sizes or compressed bytes in the body. */
+function refuseHiddenFraming(texts: string[]): void {
+  for (const text of texts) {
+    const name = text.split(':', 1)[0]!.toLowerCase()
+    if (FRAMING_NAME.test(name.replace(/[^a-z]/g, ''))) throw badFraming('a framing header that cannot be read')
+  }
+}
 
-  const chunked = !bodiless && codings.length > 0
+function finalHead(version: string, statusCode: number, fields: Field[], body: Buffer): FinalHead {
+  const headers = toResponseHeaders(fields)
+  const lengths = splitList(headers['content-length'])
+  const codings = splitList(headers['transfer-encoding']).filter((coding) => coding !== 'identity' && coding !== '')
+  const strict = fields.filter(([name]) => name !== 'content-length' && name !== 'transfer-encoding')
+
+  // undici would wait for the body whose length a 204 or a 304 names.
+  const hasBody = statusCode !== 204 && statusCode !== 304
+  const chunked = hasBody && codings.length > 0
   if (chunked) {
     if (codings.some((coding) => coding !== 'chunked')) throw badFraming('a Transfer-Encoding other than chunked')
-    mended.push(['transfer-encoding', 'chunked'])
-  } else if (!bodiless && lengths.length > 0) {
-    if (lengths.length > 1 || !/^\d+$/.test(lengths[0]!)) throw badFraming('a Content-Length that is not one number')
-    mended.push(['content-length', lengths[0]!])
+    strict.push(['transfer-encoding', 'chunked'])
+  } else if (hasBody && lengths.length > 0) {
+    if (lengths.length > 1 || !/^0*\d{1,15}$/.test(lengths[0]!))
+      throw badFraming('a Content-Length that is not one number')
+    strict.push(['content-length', lengths[0]!])
   }
-  // Where the server may be wrong about the end of this response, the next one cannot be trusted.
   const hasLength = lengths.some((length) => length !== '0')
-  if (statusCode === 204 ? hasLength || codings.length > 0 : hasLength && codings.length > 0) {
-    mended.push(['connection', 'close'])
-  }
+  const lengthInDoubt = statusCode === 204 ? hasLength || codings.length > 0 : hasLength && codings.length > 0
 
-  const lines = mended.map(([name, value]) => `${name}: ${value}\r\n`)
-  const head = Buffer.from(`HTTP/${version} ${statusCode} \r\n${lines.join('')}\r\n`, 'latin1')
-  return { head, body, chunked, namedLength: bodiless ? lengths[0] : undefined }
+  const text = [`HTTP/${version} ${statusCode} `, ...strict.map(([name, value]) => `${name}: ${value}`), '\r\n']
+  return { statusCode, headers, text: text.join('\r\n'), body, chunked, lengthInDoubt }
 }
 
-/** What undici would report of a head that it takes. */
-export function readHead(head: string, maxSize: number): [statusCode: number, ResponseHeaders] {
-  const [, statusCode, fields] = parse(head)
-  if (fields.reduce((size, [name, value]) => size + name.length + value.length, 0) >= maxSize) throw headersTooLarge()
-  return [statusCode, headersOf(fields)]
-}
-
-function headersOf(fields: Field[]): ResponseHeaders {
-  const lists = new Map<string, string[]>()
-  for (const [name, value] of fields) lists.set(name, [...(lists.get(name) ?? []), value])
-  return joinRepeated(Object.fromEntries(lists))
-}
-
-/** Gives headers the shape that node:http and node:http2 give theirs. */
-export function joinRepeated(headers: Record<string, string | string[] | undefined>): ResponseHeaders {
-  for (const name in headers) {
-    const value = headers[name]!
-    if (name === 'set-cookie') headers[name] = [value].flat()
-    else if (typeof value !== 'string') headers[name] = SINGLE_VALUED.has(name) ? value[0] : value.join(', ')
-  }
-  return headers
-}
-
-export function notHttp(cause?: Error): ShotgunError {
+export function notHttp(): ShotgunError {
   const message = 'The server sent something that is not an HTTP/1.1 response; check the port, scheme and protocols'
-  return new ShotgunError('protocol', message, { cause })
+  return new ShotgunError('protocol', message)
 }
 
 export function headersTooLarge(): ShotgunError {

@@ -1,7 +1,7 @@
 import { channel } from 'node:diagnostics_channel'
 import type { Socket } from 'node:net'
+import type { Duplex } from 'node:stream'
 import type { Dispatcher } from 'undici'
-import symbols from 'undici/lib/core/symbols.js'
 // undici's index takes twice as long to load, and replaces the dispatcher behind the application's own fetch().
 import Client from 'undici/lib/dispatcher/client.js'
 import type { Request } from '../../http/request.js'
@@ -11,21 +11,6 @@ import { smallBody } from './request-head.js'
 
 export type { Client }
 
-interface ClientInternals {
-  [symbols.kConnector]: unknown
-  [symbols.kQueue]: (UndiciRequest | null)[]
-  [symbols.kRunningIdx]: number
-}
-
-interface UndiciRequest {
-  headers: string[]
-  aborted: boolean
-  completed: boolean
-  onError(): void
-}
-
-const NO_OPTIONS = {}
-const completions = channel('undici:request:trailers')
 const heads = channel('undici:request:headers')
 
 /** Whether something, such as OpenTelemetry, wants to hear from undici of each response as it begins. */
@@ -34,7 +19,7 @@ export function isInstrumented(): boolean {
 }
 
 /** An undici client for one socket. `connect` is asked for it once, and must not answer at once, or undici stalls. */
-export function createClient(origin: URL, connect: (use: (error: null, socket: Socket) => void) => void): Client {
+export function createClient(origin: string, connect: (use: (socket: Duplex) => void) => void): Client {
   return new Client(origin, {
     // undici's timers are a second coarse, and would end a quiet stream. Ours do the job.
     headersTimeout: 0,
@@ -42,22 +27,10 @@ export function createClient(origin: URL, connect: (use: (error: null, socket: S
     // The pool retires idle sockets, unless the server's Keep-Alive header says to do so sooner.
     keepAliveTimeout: LONGEST_DELAY,
     keepAliveTimeoutThreshold: 1000,
-    connect: (_, use) => connect(use),
-    // Or each client would make its own empty objects.
-    webSocket: NO_OPTIONS,
-    eventSource: NO_OPTIONS,
+    // undici calls `unref` on the timer of a socket that it keeps alive. With 0 it keeps none.
+    pipelining: timersAreNumbers() ? 0 : 1,
+    connect: (_, callback) => connect((socket) => callback(null, socket as Socket)),
   })
-}
-
-/** Drops what a client no longer needs once it has its socket. It is a kilobyte, which thousands of idle feeds would keep. */
-export function trimClient(client: Client, socket: Socket): void {
-  const internals = client as unknown as ClientInternals
-  internals[symbols.kConnector] = noop
-  // A list for handing the socket over on an upgrade, which never goes through undici.
-  Object.assign(socket, { [symbols.kListeners]: null })
-  // An array that has been pushed to has room for 16 more, and a copy has none.
-  internals[symbols.kQueue] = internals[symbols.kQueue].slice()
-  for (const request of internals[symbols.kQueue]) if (request) request.headers = request.headers.slice()
 }
 
 /** The request as undici is to know it: as true as it will take, since instrumentation reads it from there. */
@@ -75,12 +48,9 @@ export function dispatchOptions(
   return { origin, method, path: path === '*' ? '/' : path, headers, body, servername }
 }
 
-/** Tells instrumentation that the running response has ended. Closing its socket would be reported as a failure. */
-export function reportLeft(client: Client): void {
-  if (!completions.hasSubscribers) return
-  const internals = client as unknown as ClientInternals
-  const request = internals[symbols.kQueue][internals[symbols.kRunningIdx]]
-  if (!request || request.completed || request.aborted) return
-  request.onError = () => (request.aborted = true)
-  completions.publish({ request, trailers: [] })
+/** As they are in Electron's pages and in jsdom. */
+function timersAreNumbers(): boolean {
+  const timer: unknown = setTimeout(noop)
+  clearTimeout(timer as number)
+  return typeof timer === 'number'
 }

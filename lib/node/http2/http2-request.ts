@@ -3,6 +3,7 @@ import { setImmediate } from 'node:timers'
 import type { ResponseHeaders } from '#platform-types'
 import { ShotgunError } from '../../errors.js'
 import type { RequestBody } from '../../http/body.js'
+import { fieldsOf, fieldsOfRaw, toResponseHeaders } from '../../http/response-headers.js'
 import { headersTooLarge } from '../http1/response-head.js'
 import type { Loss, ConnectionReceiver } from '../transport/http-connection.js'
 import { InFlightRequest } from '../transport/in-flight-request.js'
@@ -33,11 +34,15 @@ export class Http2Request extends InFlightRequest {
     this.stream = stream
     // A short push may be over before we are told of it.
     this.#complete = stream.closed && stream.rstCode === constants.NGHTTP2_NO_ERROR
-    const onHead = (headers: IncomingHttpHeaders): void => this.#onHead(headers)
+    const onHead = (fields: IncomingHttpHeaders, _flags: number, raw?: string[]): void =>
+      this.#onHead(Number(fields[':status']), headersOf(fields, raw))
     const onClosed = (): void => owner.onStreamClosed(this)
     // 'push' is the response of a pushed stream.
     stream.on('headers', onHead).on('response', onHead).on('push', onHead)
-    stream.on('trailers', (trailers: IncomingHttpHeaders) => (this.#trailers = plainHeaders(trailers)))
+    stream.on(
+      'trailers',
+      (fields: IncomingHttpHeaders, _flags: number, raw?: string[]) => (this.#trailers = headersOf(fields, raw)),
+    )
     stream.on('data', (chunk: Buffer) => this.data(chunk))
     stream.on('error', (cause: Error) => (this.cause = cause))
     stream.on('frameError', () =>
@@ -95,12 +100,11 @@ export class Http2Request extends InFlightRequest {
     this.#owner.onReleased(this)
   }
 
-  #onHead(fields: IncomingHttpHeaders): void {
-    const headers = plainHeaders(fields)
+  #onHead(statusCode: number, headers: ResponseHeaders): void {
     let size = 0
     for (const name in headers) size += name.length + String(headers[name]).length
     if (size > MAX_HEADER_SIZE) this.fail(headersTooLarge())
-    else this.head(Number(fields[':status']), headers)
+    else this.head(statusCode, headers)
   }
 
   #endIfComplete(): void {
@@ -108,6 +112,9 @@ export class Http2Request extends InFlightRequest {
   }
 }
 
-function plainHeaders(headers: IncomingHttpHeaders): ResponseHeaders {
-  return Object.fromEntries(Object.entries(headers).filter(([name]) => !name.startsWith(':')))
+/** Node's object keeps only the first of some headers that are repeated. `raw` has them all, where the runtime gives it. */
+function headersOf(fields: IncomingHttpHeaders, raw: string[] | undefined): ResponseHeaders {
+  return toResponseHeaders(
+    (raw?.length ? fieldsOfRaw(raw) : fieldsOf(fields)).filter(([name]) => !name.startsWith(':')),
+  )
 }

@@ -2,7 +2,7 @@ import { closedError, ShotgunError } from '../../errors.js'
 import type { Protocol } from '../../http/transport.js'
 import { LinkedList, type ListNode } from '../../util/linked-list.js'
 import type { HttpConnection, ConnectionOwner, Push } from '../transport/http-connection.js'
-import { startTimer, type Timer } from '../../util/timers.js'
+import { startBackgroundTimer, startTimer, type Timer } from '../../util/timers.js'
 import { dialsWanted, type PoolLimits } from './policy.js'
 
 export interface PoolClient {
@@ -175,14 +175,10 @@ export class Pool implements ConnectionOwner {
   }
 
   #retireWhenIdle(member: Member): void {
-    // The timer is left to run during a request, which is cheaper than a new one after each.
-    if (member.idleTimer) return void member.idleTimer.refresh()
-    const isSpare = (): boolean => this.#active > this.#limits.minConnections
+    const isSpare = (): boolean => member.connection.load === 0 && this.#active > this.#limits.minConnections
+    clearTimeout(member.idleTimer)
     if (!isSpare()) return
-    member.idleTimer = startTimer(this.#limits.connectionTtl, () => {
-      member.idleTimer = undefined
-      if (member.connection.load === 0 && isSpare()) member.connection.destroy()
-    })?.unref()
+    member.idleTimer = startBackgroundTimer(this.#limits.connectionTtl, () => isSpare() && member.connection.destroy())
   }
 
   get #active(): number {
@@ -226,7 +222,7 @@ export class Pool implements ConnectionOwner {
       connection.destroy()
       throw new ShotgunError('connect_failed', 'The server closed the connection as soon as it was made')
     }
-    const member = { connection, served: 0, isNew: true, listed: false, idleTimer: undefined }
+    const member: Member = { connection, served: 0, isNew: true, listed: false, idleTimer: undefined }
     this.#members.set(connection, member)
     this.protocol = connection.protocol
     this.#fastestDial = Math.min(this.#fastestDial, performance.now() - startedAt)

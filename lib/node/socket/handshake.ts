@@ -5,6 +5,7 @@ import { CancellableCall } from '../../http/cancellable-call.js'
 import type { Context } from '../../http/context.js'
 import { Refusal, statusProblem } from '../../http/refusal.js'
 import { buildRequest, describeRequest, type HeadOptions, type Request } from '../../http/request.js'
+import { fieldsOfRaw, toResponseHeaders } from '../../http/response-headers.js'
 import type { Cookies } from '../cookies.js'
 import { reasonOf } from '../dial/tls-options.js'
 import type { Settings } from '../options.js'
@@ -102,7 +103,8 @@ export class Handshake<T> {
   }
 
   #refuse(response: IncomingMessage): void {
-    const { statusCode = 0, headers } = response
+    const { statusCode = 0 } = response
+    const headers = toResponseHeaders(fieldsOfRaw(response.rawHeaders))
     this.#context.cookies?.store(this.#request, headers)
     const [name, problem] = [describeRequest(this.#request), statusProblem(statusCode, headers)]
     const refusal = (this.#refusal = new Refusal(name, problem, { statusCode, headers }, (error) =>

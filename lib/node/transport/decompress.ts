@@ -1,6 +1,7 @@
 import type { Transform } from 'node:stream'
 import type { ResponseHeaders } from '#platform-types'
 import { ShotgunError } from '../../errors.js'
+import { splitList } from '../../http/response-headers.js'
 import type { Flow, Receiver } from '../../http/transport.js'
 
 export type BodyReceiver = Omit<Receiver, 'onHeaders'>
@@ -26,7 +27,7 @@ const MAX_CODINGS = 3
 
 /** The codings of a body in the order to undo them; `undefined` if it has one that cannot be. */
 export function codingsOf(headers: ResponseHeaders): string[] | undefined {
-  const listed = headers['content-encoding']?.toLowerCase().split(/\s*,\s*/) ?? []
+  const listed = splitList(headers['content-encoding'])
   const codings = listed.filter((coding) => DECODERS.has(coding) || UNDECODABLE.test(coding)).reverse()
   const canDecode = (coding: string): boolean => DECODERS.has(coding) && DECODERS.get(coding)! in zlibModule()
   return codings.length <= MAX_CODINGS && codings.every(canDecode) ? codings : undefined

@@ -3,8 +3,7 @@ import { warn, type ShotgunError } from '../../errors.js'
 import { DEFAULT_TIMEOUT } from '../../http/request.js'
 import type { Flow } from '../../http/transport.js'
 import { soon } from '../../util/async.js'
-import { startTimer, type Timer } from '../../util/timers.js'
-import { free } from '../free.js'
+import { Watchdog } from '../../util/timers.js'
 import type { Loss, ConnectionReceiver } from './http-connection.js'
 import type { Upload, UploadSink } from './upload.js'
 
@@ -23,13 +22,11 @@ export abstract class InFlightRequest implements Flow {
   #receiver: ConnectionReceiver | undefined
   #heads: [number, ResponseHeaders][] | undefined
   #chunks: Buffer[] | undefined
-  /** The read that the latest of the chunks lies in, if it is to be freed after them. */
-  #read: Buffer | undefined
   #outcome: ((receiver: ConnectionReceiver) => void) | undefined
   #scheduled = false
   #released = false
   /** Set while the upload goes on after a complete 2xx response. */
-  #lateUpload: { stall: Timer; onOver: (() => void) | undefined } | undefined
+  #lateUpload: { stall: Watchdog; onOver: (() => void) | undefined } | undefined
 
   constructor(ref: number | undefined, receiver: ConnectionReceiver) {
     this.ref = ref
@@ -65,10 +62,8 @@ export abstract class InFlightRequest implements Flow {
     this.#schedule()
   }
 
-  /** `read` is what the chunk is a view of, if nothing will need that once the receiver has been called. */
-  protected data(chunk: Buffer, read?: Buffer): void {
+  protected data(chunk: Buffer): void {
     if (this.over) return
-    this.#read = read
     if (this.#chunks) return void this.#chunks.push(chunk)
     this.#chunks = [chunk]
     this.#schedule()
@@ -78,7 +73,8 @@ export abstract class InFlightRequest implements Flow {
     if (this.over) return
     // A server may accept a request early and go on reading it. One that wants no more closes.
     if (this.upload && this.statusCode < 300) {
-      const stall = startTimer(DEFAULT_TIMEOUT, () => this.#failUpload(`it stalled for ${DEFAULT_TIMEOUT} ms`))
+      const stall = new Watchdog(DEFAULT_TIMEOUT, () => this.#failUpload(`it stalled for ${DEFAULT_TIMEOUT} ms`))
+      stall.reset()
       this.#lateUpload = { stall, onOver: this.#receiver?.onUploadContinues?.() }
     }
     this.#conclude((to) => to.onEnd(trailers))
@@ -91,7 +87,7 @@ export abstract class InFlightRequest implements Flow {
       for (let chunk; this.upload && (chunk = await upload.read()) && this.upload;) {
         if (chunk.length === 0) continue
         await sink.write(chunk)
-        this.#lateUpload?.stall?.refresh()
+        this.#lateUpload?.stall.reset()
       }
       if (!this.upload) return
       await sink.end()
@@ -123,35 +119,31 @@ export abstract class InFlightRequest implements Flow {
     this.release()
     this.upload = undefined
     upload?.discard()
-    clearTimeout(late?.stall)
+    late?.stall.stop()
     late?.onOver?.()
   }
 
   #schedule(): void {
     if (this.#scheduled) return
     this.#scheduled = true
-    soon(() =>
-      this.#receiver?.inContext ? this.#receiver.inContext(InFlightRequest.#flush, this) : InFlightRequest.#flush(this),
-    )
+    soon(() => (this.#receiver?.inContext ? this.#receiver.inContext(() => this.#flush()) : this.#flush()))
   }
 
-  static #flush(this: void, inFlight: InFlightRequest): void {
-    const heads = inFlight.#heads
-    // Data may be found before the parser has reported the head.
-    const chunks = inFlight.statusCode >= 200 ? inFlight.#chunks : undefined
-    const read = chunks && inFlight.#read
-    const outcome = inFlight.#outcome
-    inFlight.#heads = undefined
-    if (chunks) inFlight.#chunks = inFlight.#read = undefined
-    inFlight.#scheduled = false
+  #flush(): void {
+    const heads = this.#heads ?? []
+    // node:http2 may give data before it has reported the head.
+    const chunks = this.statusCode >= 200 ? this.#chunks : undefined
+    const outcome = this.#outcome
+    this.#heads = undefined
+    if (chunks) this.#chunks = undefined
+    this.#scheduled = false
 
-    if (outcome && !inFlight.#lateUpload) inFlight.#release()
-    for (const [statusCode, headers] of heads ?? []) {
-      if (statusCode < 200) inFlight.#receiver?.onInformational?.(statusCode, headers)
-      else inFlight.#receiver?.onHeaders(statusCode, headers)
+    if (outcome && !this.#lateUpload) this.#release()
+    for (const [statusCode, headers] of heads) {
+      if (statusCode < 200) this.#receiver?.onInformational?.(statusCode, headers)
+      else this.#receiver?.onHeaders(statusCode, headers)
     }
-    if (chunks) inFlight.#receiver?.onData(chunks)
-    if (read) free(read)
-    if (outcome && inFlight.#receiver) outcome(inFlight.#receiver)
+    if (chunks) this.#receiver?.onData(chunks)
+    if (outcome && this.#receiver) outcome(this.#receiver)
   }
 }

@@ -1,25 +1,8 @@
 import { randomBytes } from 'node:crypto'
 import { gzipSync } from 'node:zlib'
 import { expect } from 'chai'
-import { free } from '../../../lib/node/free.js'
 import { collect, dataOf, failure, range, turns } from '../../support/helpers.js'
 import { overEachTransport } from '../../support/servers.js'
-
-describe('free', () => {
-  it('empties a large buffer, and may be called again', () => {
-    const bytes = Buffer.alloc(65_536)
-    free(bytes)
-    free(bytes)
-    expect(bytes.buffer.byteLength).to.equal(0)
-  })
-
-  it('leaves a small buffer, and one that shares its memory', () => {
-    const [small, large] = [Buffer.alloc(100), Buffer.alloc(65_536)]
-    free(small)
-    free(large.subarray(1))
-    expect([small.length, large.length]).to.deep.equal([100, 65_536])
-  })
-})
 
 overEachTransport('a body that comes in large reads', (over) => {
   const texts = range(1, 40).map((number) => `${number} é東 ${randomBytes(10_000).toString('hex')}`)
