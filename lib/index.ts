@@ -16,7 +16,7 @@ export { defineProfile } from './node/options.js'
 
 export type { CookieJar } from './node/cookies.js'
 export type { ProxyOption } from './node/dial/proxy-route.js'
-export type { TlsOptions } from './node/dial/tls-options.js'
+export type { TlsOptions } from './node/dial/tls.js'
 export type { PoolOptions } from './node/pool/policy.js'
 export type { TunnelOptions } from './node/socket/raw.js'
 export type { Frame, WebSocket, WebSocketOptions } from './node/socket/websocket-options.js'

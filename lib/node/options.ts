@@ -9,7 +9,7 @@ import { checkWireHeaders } from './complete-request.js'
 import { parseOrigin } from './dial/address.js'
 import type { CookieJar } from './cookies.js'
 import { checkProxy, type ProxyOption } from './dial/proxy-route.js'
-import type { TlsOptions } from './dial/tls-options.js'
+import type { TlsOptions } from './dial/tls.js'
 import { DEFAULT_POOL, POOL_CHECKS, type PoolLimits, type PoolOptions } from './pool/policy.js'
 
 export interface ConnectionOptions extends CommonOptions, SocketOptions {

@@ -45,6 +45,11 @@ export const SCENARIOS = {
     return { size: body.length, intact: body.every((byte) => byte === 7), type: body.constructor.name }
   },
 
+  /** It leaves its connection open, which must not keep a process alive. */
+  async idle({ open }, url, options) {
+    return (await (await open(url, options)).post('/mirror', 'a')).text()
+  },
+
   eventSource({ EventSource }, url, options) {
     const source = new EventSource(`${url}/cuts`, options)
     let count = 0

@@ -12,6 +12,7 @@ export const expected = (type) => ({
   backpressure: { count: FLOOD, slowed: true },
   post: ['é', '😀'],
   large: { size: 5 << 20, intact: true, type },
+  idle: 'a',
   eventSource: { count: EVENTS, code: 204 },
 })
 

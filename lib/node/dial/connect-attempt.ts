@@ -8,8 +8,7 @@ import { startTimer } from '../../util/timers.js'
 import type { Settings } from '../options.js'
 import type { Hop } from './proxy-route.js'
 import { TcpRace } from './tcp.js'
-import { reasonOf, trustOnly, type TlsOptions } from './tls-options.js'
-import { startTls } from './tls.js'
+import { reasonOf, startTls, trustOnly, type TlsOptions } from './tls.js'
 
 /** The way to one origin. */
 export interface Route {
@@ -29,11 +28,26 @@ export interface Purpose {
   mayForward?: boolean
 }
 
-/** With a `forwarder` the socket leads to that proxy, and not to the origin. */
-export type StartProtocol<T> = (socket: Socket, forwarder: Hop | undefined) => T | Promise<T>
+/** A socket that is ready for a protocol. */
+export interface OpenSocket {
+  readonly socket: Socket
+  /** What keeps the process alive: the lowest socket, beneath any TLS and tunnels. */
+  readonly handle: Pick<Socket, 'ref' | 'unref'>
+  /** If set, the socket leads to this proxy, which is to forward each request, and not to the origin. */
+  readonly forwarder: Hop | undefined
+}
+
+export type StartProtocol<T> = (opened: OpenSocket) => T | Promise<T>
 
 /** How a proxy says that it will not CONNECT, as opposed to that it cannot, or wants a password. */
 const REFUSES_CONNECT = new Set([400, 403, 404, 405, 501])
+
+/** Each is loaded when it is first needed. */
+const TUNNELS = {
+  socks5: () => import('./proxy-socks.js'),
+  h2: () => import('./proxy-http2.js'),
+  'http/1.1': () => import('./proxy-connect.js'),
+}
 
 /** One try at a route: TCP, each proxy in turn, then TLS. */
 export class ConnectAttempt {
@@ -67,7 +81,7 @@ export class ConnectAttempt {
       return await new Promise<T>((resolve, reject) => {
         this.#reject = reject
         this.#connect()
-          .then(([socket, forwarder]) => startProtocol(this.#alive(socket), forwarder))
+          .then((opened) => startProtocol({ ...opened, socket: this.#alive(opened.socket) }))
           .then(resolve, (error) => this.cancel(this.#explain(toError(error))))
       })
     } finally {
@@ -85,7 +99,7 @@ export class ConnectAttempt {
     this.#reject(error)
   }
 
-  async #connect(): Promise<[Socket, forwarder?: Hop]> {
+  async #connect(): Promise<OpenSocket> {
     const route = this.#route
     const { origin, hops, tls, settings } = route
     const last = hops.at(-1)
@@ -93,6 +107,7 @@ export class ConnectAttempt {
     const forwarder = mayForward && route.refusesConnect ? last : undefined
     this.#hop = hops[0]
     let socket = await this.#openSocket(hops[0] ?? origin)
+    const handle = socket
     for (const [index, hop] of hops.entries()) {
       this.#hop = hop
       const alpn = hop.speaks === 'socks5' ? [] : hop === forwarder ? (['http/1.1'] as const) : settings.proxyProtocols
@@ -108,7 +123,8 @@ export class ConnectAttempt {
       }
     }
     this.#hop = undefined
-    return [origin.scheme === 'https' ? await this.#secure(socket, origin, tls, this.#purpose.alpn) : socket, forwarder]
+    if (origin.scheme === 'https') socket = await this.#secure(socket, origin, tls, this.#purpose.alpn)
+    return { socket, handle, forwarder }
   }
 
   async #openSocket(address: Address): Promise<Socket> {
@@ -121,19 +137,11 @@ export class ConnectAttempt {
 
   async #tunnel(socket: Socket, hop: Hop, target: Address): Promise<Socket> {
     const choseHttp2 = hop.secure && (socket as TLSSocket).alpnProtocol === 'h2'
-    if (
-      hop.speaks === 'http' &&
-      hop.secure &&
-      !choseHttp2 &&
-      !this.#route.settings.proxyProtocols.includes('http/1.1')
-    ) {
+    const kind = hop.speaks === 'socks5' ? 'socks5' : choseHttp2 ? 'h2' : 'http/1.1'
+    if (kind === 'http/1.1' && hop.secure && !this.#route.settings.proxyProtocols.includes(kind)) {
       throw new Error("it does not offer HTTP/2; add 'http/1.1' to proxyProtocols")
     }
-    const { tunnel } = await (hop.speaks === 'socks5'
-      ? import('./proxy-socks.js')
-      : choseHttp2
-        ? import('./proxy-http2.js')
-        : import('./proxy-connect.js'))
+    const { tunnel } = await TUNNELS[kind]()
     return this.#alive((this.socket = await tunnel(this.#alive(socket), hop, target)))
   }
 

@@ -4,8 +4,9 @@ import type { Address } from './address.js'
 import type { Hop } from './proxy-route.js'
 
 const VERSION = 5
+const PASSWORD_VERSION = 1
 const CONNECT = 1
-const METHOD = { none: 0, password: 2 }
+const METHOD = { none: 0, password: 2, noneAcceptable: 0xff }
 const ADDRESS = { ipv4: 1, name: 3, ipv6: 4 }
 const REPLIES = [
   'Granted',
@@ -29,20 +30,43 @@ export async function tunnel(socket: Socket, { credentials }: Hop, { host, port 
   const methods = credentials ? [METHOD.none, METHOD.password] : [METHOD.none]
   const [version, method] = await ask([VERSION, methods.length, ...methods], 2)
   if (version !== VERSION) throw new Error('it does not speak SOCKS5')
-  if (!methods.includes(method!)) throw new Error('Authentication is needed; give the credentials in its URL')
+  if (method === METHOD.noneAcceptable) {
+    throw new Error(
+      credentials
+        ? 'it accepts neither a password nor a client without one'
+        : 'Authentication is needed; give the credentials in its URL',
+    )
+  }
+  if (!methods.includes(method!)) throw malformed(`it chose method ${method}, which was not offered`)
   if (credentials && method === METHOD.password) {
-    const [, status] = await ask([1, ...withLength(credentials.username), ...withLength(credentials.password)], 2)
+    const login = [PASSWORD_VERSION, ...withLength(credentials.username), ...withLength(credentials.password)]
+    const [loginVersion, status] = await ask(login, 2)
+    // Some proxies give the version of SOCKS here.
+    if (loginVersion !== PASSWORD_VERSION && loginVersion !== VERSION) throw malformed(`version ${loginVersion}`)
     if (status !== 0) throw new Error('Authentication failed; check the credentials in its URL')
   }
 
-  const [, reply = 0] = await ask([VERSION, CONNECT, 0, ...addressOf(host), port >> 8, port & 0xff], 2)
-  if (reply !== 0) throw new Error(`it refused with ${REPLIES[reply] ?? `code ${reply}`}`)
-  // The rest is the proxy's own address and port, of which this reads the first byte.
-  const [, type, first = 0] = await read(socket, 3)
-  await read(socket, (type === ADDRESS.ipv4 ? 3 : type === ADDRESS.ipv6 ? 15 : first) + 2)
+  const [replyVersion, reply] = await ask([VERSION, CONNECT, 0, ...addressOf(host), port >> 8, port & 0xff], 2)
+  if (replyVersion !== VERSION) throw malformed(`version ${replyVersion}`)
+  if (reply !== 0) throw new Error(`it refused with ${REPLIES[reply!] ?? `code ${reply}`}`)
+  await skipBoundAddress(socket)
   // Lets the socket notice that nobody is waiting to read, so that it can flow again.
   await new Promise((resolve) => process.nextTick(resolve))
   return socket
+}
+
+/** The rest of a reply: a reserved byte, and the proxy's own address and port. */
+async function skipBoundAddress(socket: Socket): Promise<void> {
+  const [reserved, type] = await read(socket, 2)
+  if (reserved !== 0) throw malformed('its reserved byte is not 0')
+  if (type === ADDRESS.ipv4) await read(socket, 4 + 2)
+  else if (type === ADDRESS.ipv6) await read(socket, 16 + 2)
+  else if (type === ADDRESS.name) await read(socket, (await read(socket, 1))[0]! + 2)
+  else throw malformed(`address type ${type}`)
+}
+
+function malformed(detail: string): Error {
+  return new Error(`its reply is not valid SOCKS5 (${detail})`)
 }
 
 function withLength(text: string): number[] {

@@ -4,9 +4,9 @@ import { ShotgunError } from '../../errors.js'
 import type { Request } from '../../http/request.js'
 import type { Flow, SendOptions } from '../../http/transport.js'
 import { noop, soon } from '../../util/async.js'
-import type { Route } from '../dial/connect-attempt.js'
+import type { OpenSocket, Route } from '../dial/connect-attempt.js'
 import type { Hop } from '../dial/proxy-route.js'
-import { reasonOf } from '../dial/tls-options.js'
+import { reasonOf } from '../dial/tls.js'
 import { afterPoll } from '../transport/after-poll.js'
 import type { ConnectionOwner, ConnectionReceiver, HttpConnection } from '../transport/http-connection.js'
 import { Http1Request, type RequestOwner } from './http1-request.js'
@@ -21,6 +21,7 @@ export class Http1Connection implements HttpConnection, RequestOwner {
   readonly capacity = 1
   readonly socket: Socket
   readonly undiciSocket: UndiciSocket
+  readonly #handle: OpenSocket['handle']
   readonly #route: Route
   readonly #forwarder: Hop | undefined
   readonly #owner: ConnectionOwner
@@ -31,10 +32,10 @@ export class Http1Connection implements HttpConnection, RequestOwner {
   #garbled = false
   #down = false
 
-  /** With a `forwarder` the socket leads to that proxy, which is to forward each request. */
-  constructor(socket: Socket, route: Route, forwarder: Hop | undefined, owner: ConnectionOwner) {
+  constructor({ socket, handle, forwarder }: OpenSocket, route: Route, owner: ConnectionOwner) {
     this.socket = socket
     this.undiciSocket = new UndiciSocket(socket, (error) => this.#onLost(error))
+    this.#handle = handle
     this.#route = route
     this.#forwarder = forwarder
     this.#owner = owner
@@ -42,7 +43,8 @@ export class Http1Connection implements HttpConnection, RequestOwner {
     socket.on('error', onClosed).on('close', onClosed)
     socket.on('data', (read: Buffer) => this.#onRead(read))
     socket.on('end', () => (this.#inFlight?.sent ? this.undiciSocket.push(null) : this.destroy()))
-    socket.resume().unref()
+    socket.resume()
+    handle.unref()
     setImmediate(() => (this.#justDialled = false))
   }
 
@@ -57,7 +59,7 @@ export class Http1Connection implements HttpConnection, RequestOwner {
   send(request: Request, options: SendOptions, receiver: ConnectionReceiver): Flow {
     const rewriteHead = headRewriter(request, this.#route.settings, this.#forwarder)
     const inFlight = (this.#inFlight = new Http1Request(this, request, options, rewriteHead, receiver))
-    this.socket.ref()
+    this.#handle.ref()
     this.#client ??= this.#createClient()
     this.#client.dispatch(dispatchOptions(request, this.#route.origin.host), inFlight)
     return inFlight
@@ -66,7 +68,7 @@ export class Http1Connection implements HttpConnection, RequestOwner {
   onReleased(reusable: boolean): void {
     this.#inFlight = undefined
     if (!reusable || !this.accepting || this.#route.settings.httpVersion === '1.0') return this.destroy()
-    this.socket.unref()
+    this.#handle.unref()
     this.#owner.onChange(this)
   }
 

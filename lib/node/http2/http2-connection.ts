@@ -6,7 +6,8 @@ import type { Origin } from '../dial/address.js'
 import type { Request } from '../../http/request.js'
 import type { Flow, SendOptions } from '../../http/transport.js'
 import { noop } from '../../util/async.js'
-import { reasonOf } from '../dial/tls-options.js'
+import type { OpenSocket } from '../dial/connect-attempt.js'
+import { reasonOf } from '../dial/tls.js'
 import { Heartbeat } from '../transport/heartbeat.js'
 import type { HttpConnection, ConnectionOwner, ConnectionReceiver } from '../transport/http-connection.js'
 import type { Settings } from '../options.js'
@@ -23,6 +24,7 @@ export class Http2Connection implements HttpConnection, RequestOwner {
   capacity = 0
   readonly #http2: Session
   readonly #socket: Socket
+  readonly #handle: OpenSocket['handle']
   readonly #origin: Origin
   readonly #owner: ConnectionOwner
   readonly #heartbeat: Heartbeat
@@ -34,8 +36,13 @@ export class Http2Connection implements HttpConnection, RequestOwner {
   #down = false
 
   /** Resolves on the server's settings, so that its stream limit is known before the first request. */
-  static open(socket: Socket, origin: Origin, settings: Settings, owner: ConnectionOwner): Promise<Http2Connection> {
-    const connection = new Http2Connection(socket, origin, settings, owner)
+  static open(
+    opened: OpenSocket,
+    origin: Origin,
+    settings: Settings,
+    owner: ConnectionOwner,
+  ): Promise<Http2Connection> {
+    const connection = new Http2Connection(opened, origin, settings, owner)
     const { session, wire } = connection.#http2
     return new Promise((resolve, reject) => {
       const onLost = (): void => reject(connection.#handshakeError())
@@ -44,8 +51,14 @@ export class Http2Connection implements HttpConnection, RequestOwner {
     })
   }
 
-  private constructor(socket: Socket, origin: Origin, { keepalive, push }: Settings, owner: ConnectionOwner) {
+  private constructor(
+    { socket, handle }: OpenSocket,
+    origin: Origin,
+    { keepalive, push }: Settings,
+    owner: ConnectionOwner,
+  ) {
     this.#socket = socket
+    this.#handle = handle
     this.#origin = origin
     this.#owner = owner
     const { session, wire } = (this.#http2 = startSession(socket, origin.href, push))
@@ -56,7 +69,7 @@ export class Http2Connection implements HttpConnection, RequestOwner {
     )
     session.once('remoteSettings', () => {
       if (!this.#down) this.#heartbeat.start()
-      socket.unref()
+      handle.unref()
     })
     session.on('remoteSettings', ({ maxConcurrentStreams = Infinity }: { maxConcurrentStreams?: number }) => {
       this.capacity = maxConcurrentStreams
@@ -131,7 +144,7 @@ export class Http2Connection implements HttpConnection, RequestOwner {
   onReleased(inFlight: Http2Request): void {
     this.#requests.delete(inFlight)
     if (this.#down) return
-    if (this.load === 0) this.#socket.unref()
+    if (this.load === 0) this.#handle.unref()
     this.#owner.onChange(this)
   }
 
@@ -141,7 +154,7 @@ export class Http2Connection implements HttpConnection, RequestOwner {
 
   #track(stream: ClientHttp2Stream, ref: number | undefined, receiver: ConnectionReceiver): Http2Request {
     const inFlight = new Http2Request(this, stream, ref, receiver)
-    if (this.#requests.add(inFlight).size === 1) this.#socket.ref()
+    if (this.#requests.add(inFlight).size === 1) this.#handle.ref()
     return inFlight
   }
 

@@ -8,6 +8,7 @@ import { headersTooLarge } from '../http1/response-head.js'
 import type { Loss, ConnectionReceiver } from '../transport/http-connection.js'
 import { InFlightRequest } from '../transport/in-flight-request.js'
 import { drained, uploadOf } from '../transport/upload.js'
+import { watchData } from './end-of-data.js'
 import { MAX_HEADER_SIZE } from './session.js'
 
 export interface RequestOwner {
@@ -52,17 +53,14 @@ export class Http2Request extends InFlightRequest {
     // No 'close' comes while a write is pending or data is unread, so the other signs of a reset count too.
     stream.on('close', onClosed).on('aborted', () => setImmediate(onClosed))
 
-    // Node emits 'end' after a reset too, and a reset may carry NO_ERROR. The one sure sign
-    // of the server's END_STREAM is that the data ends while the stream is still open.
-    const push = stream.push.bind(stream)
-    stream.push = (chunk: Buffer | null) => {
-      if (chunk !== null) owner.onReceived()
-      else if (!stream.closed) {
-        this.#complete = true
-        stream.resume()
-      } else if (!this.#complete || this.upload) setImmediate(onClosed)
-      return push(chunk)
-    }
+    watchData(stream, {
+      onData: () => owner.onReceived(),
+      onEnd: (whole) => {
+        this.#complete ||= whole
+        if (whole) stream.resume()
+        else if (!this.#complete || this.upload) setImmediate(onClosed)
+      },
+    })
   }
 
   pause(): void {

@@ -5,7 +5,7 @@ import type { Duplex } from 'node:stream'
 import { setImmediate } from 'node:timers'
 import { noop } from '../../util/async.js'
 import { KiB, MiB } from '../../util/bytes.js'
-import { Relay } from './relay.js'
+import { Relay } from '../transport/relay.js'
 
 /** The most that a paused stream holds unread. */
 const STREAM_WINDOW = MiB

@@ -7,7 +7,7 @@ import { Refusal, statusProblem } from '../../http/refusal.js'
 import { buildRequest, describeRequest, type HeadOptions, type Request } from '../../http/request.js'
 import { fieldsOfRaw, toResponseHeaders } from '../../http/response-headers.js'
 import type { Cookies } from '../cookies.js'
-import { reasonOf } from '../dial/tls-options.js'
+import { reasonOf } from '../dial/tls.js'
 import type { Settings } from '../options.js'
 import type { SocketTransport } from '../transport/socket-transport.js'
 
@@ -97,7 +97,7 @@ export class Handshake<T> {
     return sockets.socketFactory.dial(
       sockets.home.route,
       { alpn: ['http/1.1'] },
-      (socket) => socket,
+      ({ socket }) => socket,
       this.#dialling.signal,
     )
   }

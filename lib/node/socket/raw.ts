@@ -41,7 +41,7 @@ export function tunnel(context: SocketContext, options: TunnelOptions): Promise<
     (error) => error && dialling.abort(),
   )
   socketFactory
-    .dial(route, { alpn: [] }, (socket) => handOver(context, socket), dialling.signal)
+    .dial(route, { alpn: [] }, ({ socket }) => handOver(context, socket), dialling.signal)
     .then(
       (socket) => call.resolve(socket),
       (error: Error) => call.reject(error),

@@ -19,7 +19,8 @@ export function openConnection(
   const { origin, settings } = route
   const speaksHttp1 = protocols.includes('http/1.1')
   const purpose = { alpn: protocols, mayForward: speaksHttp1 && origin.scheme === 'http' }
-  const connection = socketFactory.dial<HttpConnection>(route, purpose, async (socket, forwarder) => {
+  const connection = socketFactory.dial<HttpConnection>(route, purpose, async (opened) => {
+    const { socket } = opened
     const choseHttp2 = origin.scheme === 'https' && (socket as TLSSocket).alpnProtocol === 'h2'
     if (!choseHttp2 && !speaksHttp1 && origin.scheme === 'https') {
       throw new ShotgunError('protocol', `${origin.href} does not offer HTTP/2; add 'http/1.1' to protocols`)
@@ -29,8 +30,8 @@ export function openConnection(
     if (origin.scheme === 'https') await new Promise<void>(afterPoll)
     if (socket.destroyed) throw socket.errored ?? new Error('the socket was closed')
     return 'Http1Connection' in loaded
-      ? new loaded.Http1Connection(socket, route, forwarder, owner)
-      : loaded.Http2Connection.open(socket, origin, settings, owner)
+      ? new loaded.Http1Connection(opened, route, owner)
+      : loaded.Http2Connection.open(opened, origin, settings, owner)
   })
   // undici is loaded while the dial is under way.
   if (speaksHttp1) http1 ??= ignorable(import('../http1/http1-connection.js'))

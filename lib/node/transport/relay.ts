@@ -15,7 +15,8 @@ export class Relay extends Duplex {
   readonly #gathered: Buffer[] = []
   #onWritten: () => void = noop
 
-  constructor(inner: Duplex) {
+  /** `cutError` is asked when the other has no more data, and gives an error if that is not its real end. */
+  constructor(inner: Duplex, cutError: () => Error | undefined = () => undefined) {
     super()
     this.#inner = inner
     let failure: Error | undefined
@@ -27,13 +28,16 @@ export class Relay extends Duplex {
     })
     inner.on('end', () => {
       this.#passOn()
-      this.push(null)
+      failure ??= cutError()
+      if (failure) inner.destroy()
+      else this.push(null)
     })
     inner.on('error', (error: Error) => (failure ??= error))
     inner.on('close', () => {
       this.#passOn()
       // A reader may be waiting for a write before it reads what is left.
       this.#finishWrite()
+      failure ??= cutError()
       if (failure || !inner.readableEnded || this.readableEnded) setImmediate(() => this.destroy(failure))
       else this.once('end', () => this.destroy())
     })

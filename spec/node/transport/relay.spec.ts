@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { PassThrough } from 'node:stream'
 import { expect } from 'chai'
-import { Relay } from '../../../lib/node/http2/relay.js'
+import { Relay } from '../../../lib/node/transport/relay.js'
 import { range, turns } from '../../support/helpers.js'
 
 describe('Relay', () => {
