@@ -1,5 +1,4 @@
-import type { Bytes, ResponseHeaders } from '#platform-types'
-import { runtime } from './util/runtime.js'
+import { runtime, type Bytes, type ResponseHeaders } from '#runtime'
 
 export type ErrorCode =
   | 'invalid_argument'
@@ -58,12 +57,15 @@ export function hasCode<Code extends ErrorCode>(thrown: unknown, code: Code): th
 }
 
 export function toError(thrown: unknown): Error {
-  return thrown instanceof Error ? thrown : new Error(String(thrown), { cause: thrown })
+  // One from another realm, as Node's own are in Jest, is no instance of this one's class.
+  const isError = thrown instanceof Error || Object.prototype.toString.call(thrown) === '[object Error]'
+  return isError ? (thrown as Error) : new Error(String(thrown), { cause: thrown })
 }
 
 export function messageOf(thrown: unknown): string {
   // A host with several addresses fails with an AggregateError that has no message of its own.
-  return thrown instanceof AggregateError ? thrown.errors.map(messageOf).join('; ') : toError(thrown).message.trim()
+  const { errors, message } = toError(thrown) as Partial<AggregateError> & Error
+  return Array.isArray(errors) && !message ? errors.map(messageOf).join('; ') : message.trim()
 }
 
 /** For a failure that has no caller left to tell. */

@@ -6,7 +6,7 @@ export { toFeed } from './rx/feed.js'
 export { mapAsync, ofType, parseJson } from './rx/operators.js'
 export { parseEvent } from './sse/parse-event.js'
 
-export type { ResponseHeaders } from '#platform-types'
+export type { ResponseHeaders } from '#runtime'
 export type { ConnectionInfo } from './connection/connection.js'
 export type { Fetch } from './connection/options.js'
 export type { Checkpoint, CheckpointStorage } from './delivery/checkpoint.js'

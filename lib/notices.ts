@@ -1,4 +1,4 @@
-import type { Bytes, ResponseHeaders } from '#platform-types'
+import type { Bytes, ResponseHeaders } from '#runtime'
 import type { ShotgunError } from './errors.js'
 import type { PushedResponse } from './http/response.js'
 import type { Protocol } from './http/transport.js'

@@ -14,13 +14,13 @@ const require = createRequire(import.meta.url)
 const NODE = {
   entries: { index: 'lib/index.ts', eventsource: 'lib/eventsource/node.ts' },
   tsconfig: 'tsconfig.node.json',
-  runtime: 'node/platform-types.js',
+  runtime: 'node/runtime.js',
   types: 'dist/types',
 }
 const WEB = {
   entries: { web: 'lib/web.ts', 'eventsource-web': 'lib/eventsource/web.ts' },
   tsconfig: 'tsconfig.web.json',
-  runtime: 'util/platform-types.js',
+  runtime: 'browser/runtime.js',
   types: 'dist/web-types',
 }
 
@@ -105,7 +105,7 @@ function buildTypes({ tsconfig, runtime, types }) {
   for (const file of readdirSync(types, { recursive: true }).filter((name) => name.endsWith('.d.ts'))) {
     const path = join(types, file)
     const toRuntime = `./${posix.relative(posix.dirname(file.replaceAll('\\', '/')), runtime)}`
-    write(path, readFileSync(path, 'utf8').replaceAll('#platform-types', toRuntime).replaceAll('#rxjs', 'rxjs'))
+    write(path, readFileSync(path, 'utf8').replaceAll('#runtime', toRuntime).replaceAll('#rxjs', 'rxjs'))
   }
   write(join(types, 'package.json'), '{ "type": "commonjs" }\n')
 }

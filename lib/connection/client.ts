@@ -1,3 +1,4 @@
+import { runtime } from '#runtime'
 import type { HeaderMap } from '../http/headers.js'
 import type { Transport } from '../http/transport.js'
 import type { Notice } from '../notices.js'
@@ -5,7 +6,6 @@ import type { ConnectionContext } from '../stream/connection-stream.js'
 import type { StreamContext } from '../stream/running-stream.js'
 import type { Check } from '../util/checks.js'
 import { TaskGroup } from '../util/task-group.js'
-import { runtime } from '../util/runtime.js'
 import type { Location } from './location.js'
 import type { CommonOptions } from './options.js'
 

@@ -1,7 +1,7 @@
 import { invalid } from '../errors.js'
 import { credentialsOf, parseHttpUrl, withBrackets, withoutBrackets, type Credentials } from '../http/origin.js'
 import { browser } from '../util/browser.js'
-import { isObject, oneOf } from '../util/checks.js'
+import { isInstance, isObject, oneOf } from '../util/checks.js'
 
 export interface Location {
   origin: string
@@ -12,7 +12,7 @@ export interface Location {
 /** A relative URL is resolved against the page's. */
 export function readUrl(value: unknown, name: string): Location {
   // URL would drop a line break or a tab in silence.
-  const text = typeof value === 'string' || value instanceof URL ? String(value).trim() : '\0'
+  const text = typeof value === 'string' || isInstance(value, 'URL') ? String(value).trim() : '\0'
   const url = /\p{Cc}/u.test(text) ? undefined : parseHttpUrl(text, browser.location?.href)
   if (!url || url.port === '0') {
     throw invalid(`${name} must be an http or https URL with a valid host and port`)

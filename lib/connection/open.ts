@@ -1,7 +1,7 @@
 import { checkOptions } from '../util/checks.js'
-import { readOpenArguments } from './location.js'
 import type { Client, Platform } from './client.js'
 import type { Connection } from './connection.js'
+import { readOpenArguments } from './location.js'
 import type { CommonOptions } from './options.js'
 
 /** What `open` does on every platform. */

@@ -1,13 +1,13 @@
 import { Feed } from '../rx/feed.js'
 import { fromDelivery } from '../rx/from-delivery.js'
 import type { SseEvent } from '../sse/fields.js'
-import { FEED_CHECKS, type FeedOptions } from '../stream/options.js'
 import { configureStream, type StreamConfig } from '../stream/config.js'
+import { FEED_CHECKS, type FeedOptions } from '../stream/options.js'
 import { RunningStream } from '../stream/running-stream.js'
 import { checkOptions } from '../util/checks.js'
 import type { InContext } from '../util/runtime.js'
-import { readUrl } from './location.js'
 import type { Platform } from './client.js'
+import { readUrl } from './location.js'
 import type { CommonOptions } from './options.js'
 
 /** Starts a stream on a connection of its own, which is closed afterwards. `rules` replace parts of its config. */

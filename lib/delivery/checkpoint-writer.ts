@@ -1,6 +1,6 @@
+import { runtime } from '#runtime'
 import { hasCode, messageOf, ShotgunError } from '../errors.js'
 import { noop } from '../util/async.js'
-import { runtime } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { STORE, type StoreCheckpoint } from './checkpoint.js'
 import type { PendingEvents } from './pending-events.js'

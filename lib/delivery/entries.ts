@@ -1,6 +1,5 @@
-import type { Bytes } from '#platform-types'
+import { runtime, type Bytes } from '#runtime'
 import type { SseEvent } from '../sse/fields.js'
-import { runtime } from '../util/runtime.js'
 import type { Item } from './delivery.js'
 import type { SharedDelivery } from './shared-delivery.js'
 

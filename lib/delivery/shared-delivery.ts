@@ -1,5 +1,5 @@
+import { runtime } from '#runtime'
 import { soon } from '../util/async.js'
-import { runtime } from '../util/runtime.js'
 import { Delivery, type Consumer, type Item } from './delivery.js'
 import { abandon, current, listOf, release, type Receipt } from './receipts.js'
 

@@ -1,7 +1,7 @@
 // The entry `shotgun-sse/eventsource` for Node, Bun and Deno.
-import { BaseEventSource } from './event-source.js'
 import type { ConnectionOptions } from '../node/options.js'
 import { nodePlatform } from '../node/platform.js'
+import { BaseEventSource } from './event-source.js'
 
 export { ErrorEvent, type EventSourceEventMap } from './event-source.js'
 

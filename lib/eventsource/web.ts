@@ -1,7 +1,7 @@
 // The entry `shotgun-sse/eventsource` for browsers and workers.
-import { BaseEventSource } from './event-source.js'
 import type { CommonOptions } from '../connection/options.js'
 import { streamPlatform } from '../fetch/platform.js'
+import { BaseEventSource } from './event-source.js'
 
 export { ErrorEvent, type EventSourceEventMap } from './event-source.js'
 

@@ -1,5 +1,5 @@
-import type { Location } from '../connection/location.js'
 import { Client, type Platform } from '../connection/client.js'
+import type { Location } from '../connection/location.js'
 import { COMMON_CHECKS, type CommonOptions } from '../connection/options.js'
 import { mergeHeaders } from '../http/headers.js'
 import type { StreamContext } from '../stream/running-stream.js'

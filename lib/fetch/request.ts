@@ -11,7 +11,7 @@ export function requestInit(
   { method, path, headers, body }: Request,
   onBodyFailed: (error: ShotgunError) => void,
 ): RequestInit {
-  if (path === '*' || /^(TRAC[EK]|CONNECT)$/.test(method) || (body && (method === 'GET' || method === 'HEAD'))) {
+  if (path === '*' || /^TRAC[EK]$/.test(method) || (body && (method === 'GET' || method === 'HEAD'))) {
     throw invalid(`fetch cannot send this ${method} request`)
   }
   const fields = [...headers].filter(([key]) => !SET_BY_FETCH.test(key))

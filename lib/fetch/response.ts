@@ -1,4 +1,4 @@
-import type { ResponseHeaders } from '#platform-types'
+import type { ResponseHeaders } from '#runtime'
 import { invalid } from '../errors.js'
 import { toResponseHeaders, type Field } from '../http/response-headers.js'
 import { isAsyncIterable } from '../http/streamed-body.js'

@@ -1,4 +1,4 @@
-import type { Bytes } from '#platform-types'
+import type { Bytes } from '#runtime'
 import { Queue } from '../util/queue.js'
 import { PushedChunks } from './pushed-chunks.js'
 

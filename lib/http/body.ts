@@ -1,8 +1,9 @@
+import { runtime, type Bytes } from '#runtime'
 import { isObservable, type Observable } from '#rxjs'
-import type { Bytes } from '#platform-types'
 import { invalid, ShotgunError } from '../errors.js'
 import { isBytes, toBytes } from '../util/bytes.js'
-import { isAsyncIterable, StreamedBody } from './streamed-body.js'
+import { isInstance } from '../util/checks.js'
+import { isAsyncIterable, isReadableStream, StreamedBody } from './streamed-body.js'
 
 export type Chunk = string | Uint8Array
 
@@ -24,14 +25,27 @@ export type RequestBody = Bytes | Blob | FormData | StreamedBody
 export function readBody(body: unknown, declaredLength: string | undefined): [RequestBody, type?: string] {
   if (body instanceof StreamedBody) return [body]
   if (typeof body === 'string' || isBytes(body)) return [toBytes(body)]
-  if (body instanceof URLSearchParams)
+  if (isInstance(body, 'URLSearchParams')) {
     return [toBytes(body.toString()), 'application/x-www-form-urlencoded;charset=UTF-8']
-  if (isAsyncIterable(body) || isObservable(body) || body instanceof ReadableStream) {
+  }
+  if (isAsyncIterable(body) || isObservable(body) || isReadableStream(body)) {
     return [new StreamedBody(body, declaredLength ? Number(declaredLength) : undefined)]
   }
-  if (body instanceof Blob) return [body, body.type]
-  if (body instanceof FormData) return [body]
+  if (isInstance(body, 'Blob')) return [body, body.type]
+  if (isInstance(body, 'FormData')) return runtime.encodeForm?.(body) ?? [body]
   throw invalid('body must be a string, bytes, a Blob, a form, a stream or an observable; for an object use json')
+}
+
+/** In bytes, unless that is not known before it is sent. */
+export function lengthOf(body: RequestBody | undefined): number | undefined {
+  if (body === undefined) return 0
+  if (ArrayBuffer.isView(body)) return body.length
+  return 'size' in body ? body.size : undefined
+}
+
+/** Bytes are ruled out first, because any use of `FormData` makes Node load the whole of its `fetch`. */
+export function isForm(body: unknown): boolean {
+  return !isBytes(body) && isInstance(body, 'FormData')
 }
 
 export function jsonBody(json: unknown): Bytes {

@@ -1,4 +1,4 @@
-import type { Bytes, ResponseHeaders } from '#platform-types'
+import type { Bytes, ResponseHeaders } from '#runtime'
 import { invalid, toError } from '../errors.js'
 import { checkOptions, hasMethods } from '../util/checks.js'
 import { BodyWriter } from './body-writer.js'

@@ -1,4 +1,4 @@
-import type { ResponseHeaders } from '#platform-types'
+import type { ResponseHeaders } from '#runtime'
 import { invalid } from '../errors.js'
 import { toByteString } from '../util/bytes.js'
 import { aString, checkOptions, isRecord, must, type Check } from '../util/checks.js'
@@ -23,6 +23,13 @@ const FIELD_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/
 const FRAMING = /^(transfer-encoding|keep-alive|upgrade)$/
 const DESCRIBES_BODY = /^(content-(length|type|encoding|language|location)|expect)$/
 export const CREDENTIAL = /auth|cookie|api-?key|token|secret|password|credential|signature/
+
+/** The headers that say where a message goes and where it ends. */
+const IS_VALID: Record<string, (value: string) => boolean> = {
+  'content-length': (value) => /^\d+$/.test(value),
+  host: (value) => /^[\w.:[\]%~-]+$/.test(value),
+  connection: (value) => value.split(',').every((token) => isToken(token.trim())),
+}
 
 export function isToken(value: unknown): value is string {
   return typeof value === 'string' && TOKEN.test(value)
@@ -72,9 +79,7 @@ export function withoutCredentials(headers: HeaderMap): EditableHeaders {
 
 /** For a notice, which may well end up in a log. */
 export function safeToLog(headers: ResponseHeaders): ResponseHeaders {
-  const safe = { ...headers }
-  for (const key in safe) if (CREDENTIAL.test(key)) delete safe[key]
-  return safe
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => !CREDENTIAL.test(name))) as ResponseHeaders
 }
 
 function readHeaders(given: unknown): HeaderMap {
@@ -91,6 +96,10 @@ function readHeaders(given: unknown): HeaderMap {
       const earlier = headers.get(key)
       headers.set(key, earlier ? [earlier[0], earlier[1] + (key === 'cookie' ? '; ' : ', ') + field] : [name, field])
     }
+  }
+  for (const [key, isValid] of Object.entries(IS_VALID)) {
+    const header = headers.get(key)
+    if (header && !isValid(header[1])) throw invalid(`The header ${header[0]} is not valid`)
   }
   return headers
 }

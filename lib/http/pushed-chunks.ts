@@ -1,5 +1,5 @@
+import type { Bytes } from '#runtime'
 import type { Observable, Subscription } from '#rxjs'
-import type { Bytes } from '#platform-types'
 import { invalid, ShotgunError, toError } from '../errors.js'
 import { noop } from '../util/async.js'
 import { isBytes, MiB, toBytes } from '../util/bytes.js'

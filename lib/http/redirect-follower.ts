@@ -1,4 +1,4 @@
-import type { Bytes, ResponseHeaders } from '#platform-types'
+import type { Bytes, ResponseHeaders } from '#runtime'
 import { ShotgunError } from '../errors.js'
 import { isRedirect, redirect, redirectError } from './redirect.js'
 import { describeRequest, urlOf, type Request } from './request.js'

@@ -1,9 +1,9 @@
 import { ShotgunError } from '../errors.js'
 import { fromByteString } from '../util/bytes.js'
-import { StreamedBody } from './streamed-body.js'
 import { setHeader, withoutBodyHeaders, withoutCredentials } from './headers.js'
 import { parseHttpUrl } from './origin.js'
 import { describeRequest, urlOf, type Request } from './request.js'
+import { StreamedBody } from './streamed-body.js'
 
 export function isRedirect(statusCode: number): boolean {
   return [301, 302, 303, 307, 308].includes(statusCode)

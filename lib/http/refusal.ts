@@ -1,7 +1,6 @@
-import type { Bytes, ResponseHeaders } from '#platform-types'
+import { runtime, type Bytes, type ResponseHeaders } from '#runtime'
 import { ShotgunError, type ErrorCode } from '../errors.js'
 import { ByteBuffer, KiB } from '../util/bytes.js'
-import { runtime } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { isRedirect } from './redirect.js'
 

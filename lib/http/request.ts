@@ -1,11 +1,10 @@
-import type { Bytes } from '#platform-types'
 import { invalid } from '../errors.js'
 import { aDelay, aSignal, aTimeout, checkedOnUse, countFrom, type Checks } from '../util/checks.js'
-import { jsonBody, readBody, type Body, type RequestBody } from './body.js'
+import { isForm, jsonBody, lengthOf, readBody, type Body, type RequestBody } from './body.js'
 import { aBasicAuth, aToken, mergeHeaders, setHeader } from './headers.js'
 import type { EditableHeaders, HeaderMap, RequestHeaders } from './headers.js'
 import type { Credentials } from './origin.js'
-import type { StreamedBody } from './streamed-body.js'
+import { lengthMismatch, type StreamedBody } from './streamed-body.js'
 import { buildTarget, withoutQuery, type Query } from './target.js'
 
 /** What everything that sends a request takes. */
@@ -52,7 +51,7 @@ export interface Request {
   origin: string
   method: string
   path: string
-  /** On Node with `host`, and with `content-length` where it is known. */
+  /** With `content-length` where that is known, and on Node with `host`. */
   headers: HeaderMap
   body: RequestBody | undefined
 }
@@ -67,8 +66,6 @@ export interface RequestBase {
   /** As in `https://example.com:8443`. */
   readonly origin: string
   readonly headers: HeaderMap
-  /** Completes a new request, where `fetch` cannot be counted on to. */
-  readonly completeRequest?: ((request: NewRequest) => void) | undefined
 }
 
 const EXPECTS_BODY = new Set(['POST', 'PUT', 'PATCH'])
@@ -79,7 +76,9 @@ export function expectsBody(method: string): boolean {
 
 export function readMethod(method: unknown): string {
   aToken(method, 'method')
-  return (method as string).toUpperCase()
+  const upperCase = (method as string).toUpperCase()
+  if (upperCase === 'CONNECT') throw invalid('method must not be CONNECT; use the proxy option or tunnel()')
+  return upperCase
 }
 
 export function buildRequest(
@@ -102,14 +101,19 @@ export function buildRequest(
     ;[body, type] = readBody(options.body, headers.get('content-length')?.[1])
   }
   const givenType = headers.get('content-type')?.[1]
-  if (type && givenType === undefined) setHeader(headers, 'Content-Type', type)
   // Whoever encodes a form has to add its boundary.
-  if (givenType === 'multipart/form-data' && body instanceof FormData) headers.delete('content-type')
-  if (((body as Bytes | undefined)?.length ?? (body as Blob | undefined)?.size) === 0) body = undefined
+  if (givenType === 'multipart/form-data' && isForm(options.body)) headers.delete('content-type')
+  if (type && !headers.has('content-type')) setHeader(headers, 'Content-Type', type)
 
-  const request = { origin: base.origin, method, path, headers, body }
-  base.completeRequest?.(request)
-  return request
+  const length = lengthOf(body)
+  if (length !== undefined) setLength(headers, length, expectsBody(method))
+  return { origin: base.origin, method, path, headers, body: length === 0 ? undefined : body }
+}
+
+function setLength(headers: EditableHeaders, length: number, evenIfEmpty: boolean): void {
+  const declared = headers.get('content-length')?.[1]
+  if (declared !== undefined && Number(declared) !== length) throw lengthMismatch()
+  if (declared === undefined && (length > 0 || evenIfEmpty)) setHeader(headers, 'Content-Length', String(length))
 }
 
 export function urlOf({ origin, path }: Pick<Request, 'origin' | 'path'>): string {

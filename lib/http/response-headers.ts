@@ -1,5 +1,5 @@
 // The one way from the fields of a response to the headers that users see, on every protocol.
-import type { ResponseHeaders } from '#platform-types'
+import type { ResponseHeaders } from '#runtime'
 import { isToken, trimField } from './headers.js'
 
 /** A name in lower case, and its value. */
@@ -17,7 +17,7 @@ export function toResponseHeaders(fields: Iterable<Field>): ResponseHeaders {
     list.push(trimField(value))
     lists.set(name, list)
   }
-  return Object.fromEntries(Array.from(lists, ([name, list]) => [name, combine(name, list)]))
+  return Object.fromEntries(Array.from(lists, ([name, list]) => [name, combine(name, list)])) as ResponseHeaders
 }
 
 function combine(name: string, values: string[]): string | string[] {

@@ -1,4 +1,4 @@
-import type { Bytes, ResponseHeaders } from '#platform-types'
+import type { Bytes, ResponseHeaders } from '#runtime'
 import { ShotgunError } from '../errors.js'
 import { bodyText, ByteBuffer, MiB, totalLength } from '../util/bytes.js'
 import type { Receiver } from './transport.js'

@@ -1,8 +1,7 @@
+import { runtime, type Bytes } from '#runtime'
 import type { Observable } from '#rxjs'
-import type { Bytes } from '#platform-types'
 import { invalid, messageOf, ShotgunError } from '../errors.js'
 import { noop } from '../util/async.js'
-import { runtime } from '../util/runtime.js'
 import { PushedChunks, readChunk } from './pushed-chunks.js'
 
 type Source = AsyncIterable<unknown> | Observable<unknown> | ReadableStream<unknown>
@@ -25,6 +24,10 @@ export function lengthMismatch(): ShotgunError {
 
 export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   return Symbol.asyncIterator in Object(value)
+}
+
+export function isReadableStream(value: unknown): value is ReadableStream<unknown> {
+  return typeof (value as Partial<ReadableStream> | null | undefined)?.getReader === 'function'
 }
 
 /** Whether part of the body has been taken from a source that cannot give it again. */
@@ -86,7 +89,7 @@ export class StreamedBody {
   #open(): AsyncIterator<unknown> {
     const source = this.#source
     // Not every browser can iterate a stream.
-    if (source instanceof ReadableStream) {
+    if (isReadableStream(source)) {
       const reader = source.getReader()
       spentSources.add(source)
       return { next: () => reader.read(), return: () => reader.cancel() as Promise<never> }

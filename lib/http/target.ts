@@ -1,5 +1,5 @@
 import { invalid } from '../errors.js'
-import { isRecord } from '../util/checks.js'
+import { isInstance, isRecord } from '../util/checks.js'
 
 type QueryValue = string | number | boolean | bigint
 
@@ -26,7 +26,7 @@ export function withoutQuery(target: string): string {
 }
 
 function searchOf(query: Query): string {
-  if (query instanceof URLSearchParams) return query.toString()
+  if (isInstance(query, 'URLSearchParams')) return query.toString()
   if (!isRecord(query)) throw invalid('query must be an object or a URLSearchParams')
   const search = new URLSearchParams()
   for (const [key, values] of Object.entries(query)) {

@@ -1,4 +1,4 @@
-import type { Bytes, ResponseHeaders } from '#platform-types'
+import type { Bytes, ResponseHeaders } from '#runtime'
 import type { ShotgunError } from '../errors.js'
 import type { Informational } from '../notices.js'
 import type { InContext } from '../util/runtime.js'

@@ -1,4 +1,4 @@
-import type { ResponseHeaders } from '#platform-types'
+import type { ResponseHeaders } from '#runtime'
 import { invalid, ShotgunError, warn } from '../errors.js'
 import { isFieldValue, setHeader, type HeaderMap } from '../http/headers.js'
 import { urlOf, type Request } from '../http/request.js'

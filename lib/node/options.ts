@@ -5,9 +5,8 @@ import type { Credentials } from '../http/origin.js'
 import type { Protocol } from '../http/transport.js'
 import { aBoolean, aFunction, aName, aTimeout, checkOptions, countFrom } from '../util/checks.js'
 import { hasMethods, isRecord, must, nested, oneOf, withDefaults, type Checks } from '../util/checks.js'
-import { checkWireHeaders } from './complete-request.js'
-import { parseOrigin } from './dial/address.js'
 import type { CookieJar } from './cookies.js'
+import { parseOrigin } from './dial/address.js'
 import { checkProxy, type ProxyOption } from './dial/proxy-route.js'
 import type { TlsOptions } from './dial/tls.js'
 import { DEFAULT_POOL, POOL_CHECKS, type PoolLimits, type PoolOptions } from './pool/policy.js'
@@ -101,7 +100,7 @@ const profiles = new Map<string, ConnectionOptions>([['default', {}]])
 export function defineProfile(name: string, options: Omit<ConnectionOptions, 'profile'>): void {
   aName(name, 'The name of a profile')
   checkOptions(options, PROFILE_CHECKS)
-  profiles.set(name, { ...options, headers: [...checkWireHeaders(mergeHeaders(new Map(), options)).values()] })
+  profiles.set(name, { ...options, headers: [...mergeHeaders(new Map(), options).values()] })
 }
 
 /** The options must have been checked. `credentials` are those of the URL, which the options' own override. */
@@ -119,7 +118,7 @@ export function resolveSettings(
   if (settings.fetch) refuseSocketOptions(profile === 'default' ? [options] : [named, options])
   else checkCombination(settings)
   const withHeaders = layers.filter(({ headers, basicAuth }) => headers !== undefined || basicAuth)
-  return [settings, checkWireHeaders(withHeaders.reduce<HeaderMap>(mergeHeaders, parseOrigin(origin).headers))]
+  return [settings, withHeaders.reduce<HeaderMap>(mergeHeaders, parseOrigin(origin).headers)]
 }
 
 /** Most connections change nothing, and then share the object that they started from. */

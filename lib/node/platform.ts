@@ -1,19 +1,13 @@
-import type { Location } from '../connection/location.js'
 import { Client, type Platform } from '../connection/client.js'
+import type { Location } from '../connection/location.js'
 import { fetchTransport } from '../fetch/transport.js'
-import { runtime } from '../util/runtime.js'
 import { Cookies, withCookies } from './cookies.js'
 import { parseOrigin } from './dial/address.js'
-import { completeRequest } from './complete-request.js'
 import { CONNECTION_CHECKS, resolveSettings, type ConnectionOptions, type Settings } from './options.js'
-import { nodeRuntime } from './runtime.js'
-import { SocketTransport } from './transport/socket-transport.js'
 import { withTracing } from './tracing.js'
-
-Object.assign(runtime, nodeRuntime)
+import { SocketTransport } from './transport/socket-transport.js'
 
 export class NodeClient extends Client {
-  readonly completeRequest = completeRequest
   readonly settings: Settings
   readonly cookies: Cookies | undefined
   /** Unless the connection uses `fetch`. */

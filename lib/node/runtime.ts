@@ -1,29 +1,58 @@
+// What `#runtime` is in the Node build.
 import { AsyncResource, executionAsyncId } from 'node:async_hooks'
+import { isAscii, transcode } from 'node:buffer'
 import { channel } from 'node:diagnostics_channel'
-import { soon } from '../util/async.js'
+import type { IncomingHttpHeaders } from 'node:http'
+import { setImmediate } from 'node:timers'
 import type { InContext, Runtime } from '../util/runtime.js'
-import { findLastLF, findLF } from './line-search.js'
-import { decodePieces } from './text.js'
+import { multipart } from './transport/multipart.js'
+
+export type Bytes = Buffer
+
+/** Lower-case names. Repeated headers are joined with commas, except `set-cookie`, which is a list. */
+export type ResponseHeaders = IncomingHttpHeaders
+
+/** Below this many bytes there is nothing to cut, and each further call into Node costs more than it saves. */
+const SHORT_TEXT = 1024
 
 const notices = channel('shotgun-sse')
+
+function asBytes(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
+}
+
+/** Latin-1 and UTF-16 become strings by a plain copy, and `transcode` makes UTF-16 several times as fast as V8. */
+function decodePieces(bytes: Buffer, cut: (text: Buffer, width: number) => number[]): string[] | undefined {
+  const slices = (text: Buffer, width: number, encoding: BufferEncoding): string[] =>
+    cut(text, width).map((end, index, ends) => text.toString(encoding, index > 0 ? ends[index - 1] : 0, end))
+  if (bytes.length < SHORT_TEXT) return [bytes.toString()]
+  if (isAscii(bytes)) return slices(bytes, 1, 'latin1')
+  try {
+    return slices(transcode(bytes, 'utf8', 'utf16le'), 2, 'utf16le')
+  } catch {
+    // It refuses invalid UTF-8, of which the usual decoder makes U+FFFD.
+    return undefined
+  }
+}
 
 /** A socket's callbacks carry the context of whoever dialled it, who may be another caller. */
 function captureContext(): InContext {
   const resource = new AsyncResource('shotgun-sse')
   // Where the runtime gives no ids, there is no telling that the context is already current.
   const id = resource.asyncId() || NaN
-  return (run, argument, self) =>
-    executionAsyncId() === id ? run.call(self, argument!) : resource.runInAsyncScope(run, self, argument!)
+  return (run, argument) =>
+    executionAsyncId() === id ? run(argument!) : resource.runInAsyncScope(run, null, argument!)
 }
 
-export const nodeRuntime: Runtime = {
-  asBytes: (bytes) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength),
+export const runtime: Runtime<Bytes> = {
+  asBytes,
   allocate: (size) => Buffer.allocUnsafe(size),
-  findLF,
-  findLastLF,
+  encodeText: (text) => Buffer.from(text),
+  decodeText: (bytes) => asBytes(bytes).toString(),
   decodePieces,
+  encodeForm: multipart,
   captureContext,
-  afterMicrotasks: (callback) => soon(() => process.nextTick(callback)),
+  afterMicrotasks: (callback) => void Promise.resolve().then(() => process.nextTick(callback)),
   nextTurn: (callback) => void setImmediate(callback),
   warn: (message) => process.emitWarning(message, 'ShotgunWarning'),
   publish: (notice) => notices.hasSubscribers && notices.publish(notice),

@@ -4,7 +4,6 @@ import { mergeHeaders } from '../http/headers.js'
 import { urlOf, type Request } from '../http/request.js'
 import { withoutQuery } from '../http/target.js'
 import type { Flow, Receiver, SendOptions, Transport } from '../http/transport.js'
-import { checkWireHeaders } from './complete-request.js'
 import { passingOn, TransportWrapper } from './transport-wrapper.js'
 
 /** The message of the `shotgun-sse:request` tracing channel: one request, attempt or step of a redirect. */
@@ -77,7 +76,7 @@ function send(inner: Transport, request: Request, options: SendOptions, receiver
 
 function withAddedHeaders(request: Request, { headers }: RequestTrace): Request {
   try {
-    return { ...request, headers: checkWireHeaders(mergeHeaders(request.headers, { headers })) }
+    return { ...request, headers: mergeHeaders(request.headers, { headers }) }
   } catch (error) {
     warn('The headers from a tracing subscriber were left out', error)
     return request

@@ -1,8 +1,8 @@
+import { runtime } from '#runtime'
 import { Observable, type OperatorFunction } from '#rxjs'
 import { abandon, hold, listOf, NO_RECEIPTS, release, withReceipts, type Receipt } from '../delivery/receipts.js'
 import { invalid } from '../errors.js'
 import { aDelay, checkOptions, countFrom } from '../util/checks.js'
-import { runtime } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { Upstream } from './upstream.js'
 

@@ -1,7 +1,8 @@
+import { runtime } from '#runtime'
 import type { Subscriber } from '#rxjs'
 import type { Consumer, Delivery, Item } from '../delivery/delivery.js'
 import { current } from '../delivery/receipts.js'
-import { runtime, type InContext } from '../util/runtime.js'
+import type { InContext } from '../util/runtime.js'
 import { LoopEnd } from './loop-end.js'
 
 /**
@@ -12,11 +13,12 @@ const MAX_INSTANT_ENDS = 8
 /** In milliseconds. */
 const INSTANT = 10
 
-/** Gives a delivery's items to a subscriber. A class, as closures would cost more memory for each stream. */
+/** Gives a delivery's items to a subscriber. */
 class SubscriberConsumer<T> implements Consumer {
   readonly inContext = runtime.captureContext()
   readonly #subscriber: Subscriber<T>
   readonly #feed: { instantEnds: number }
+  readonly #next = (value: T): void => this.#subscriber.next(value)
   /** Unset by the first item. */
   #emptySince: number | undefined = Date.now()
 
@@ -26,12 +28,10 @@ class SubscriberConsumer<T> implements Consumer {
   }
 
   take({ value }: Item): void {
-    const subscriber = this.#subscriber
     this.#emptySince = undefined
     // A loop's body runs in a promise continuation, which has its own context.
-    if (subscriber instanceof LoopEnd) subscriber.next(value)
-    // eslint-disable-next-line @typescript-eslint/unbound-method
-    else this.inContext(subscriber.next, value as T, subscriber)
+    if (this.#subscriber instanceof LoopEnd) this.#next(value as T)
+    else this.inContext(this.#next, value as T)
   }
 
   end(error: Error | undefined): void {

@@ -1,8 +1,8 @@
+import { runtime } from '#runtime'
 import { Observable, type OperatorFunction } from '#rxjs'
 import { abandon, hold, NO_RECEIPTS, release, withReceipts, type Receipts } from '../delivery/receipts.js'
 import { isThenable } from '../util/async.js'
 import { Queue } from '../util/queue.js'
-import { runtime } from '../util/runtime.js'
 import { Upstream } from './upstream.js'
 
 /** A result that is not emitted. */

@@ -1,7 +1,7 @@
+import { runtime } from '#runtime'
 import { Subscriber, type Observable } from '#rxjs'
 import type { CheckpointWriter } from '../delivery/checkpoint-writer.js'
 import { current, isSingle, listOf, NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
-import { runtime } from '../util/runtime.js'
 
 /** The last subscriber of a pipe. It learns which checkpoints the pipe has, so that it can wait for their last save. */
 export abstract class PipeEnd<T> extends Subscriber<T> {

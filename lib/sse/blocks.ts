@@ -1,7 +1,6 @@
 // Finds where blocks end without going through their lines, and decodes them many at a time.
-import type { Bytes } from '#platform-types'
+import { runtime, type Bytes } from '#runtime'
 import { KiB, toText } from '../util/bytes.js'
-import { runtime } from '../util/runtime.js'
 
 const LF = 0x0a
 const CR = 0x0d
@@ -27,15 +26,15 @@ function closesBlock(bytes: Bytes, index: number, width: number): boolean {
 export function lastBlockEnd(bytes: Bytes, from: number, to: number, width = 1): number {
   if (closesBlock(bytes, to - width, width)) return to
   const part = bytes.subarray(from, to)
-  for (let index = part.length; index > 0 && (index = runtime.findLastLF(part, index - 1)) !== -1;) {
+  for (let index = part.length; index > 0 && (index = part.lastIndexOf(LF, index - 1)) !== -1;) {
     if (closesBlock(bytes, from + index, width)) return from + index + width
   }
   return 0
 }
 
 function firstBlockEnd(bytes: Bytes, from: number, width: number): number {
-  let index = runtime.findLF(bytes, from)
-  while (!closesBlock(bytes, index, width)) index = runtime.findLF(bytes, index + 1)
+  let index = bytes.indexOf(LF, from)
+  while (!closesBlock(bytes, index, width)) index = bytes.indexOf(LF, index + 1)
   return index + width
 }
 
@@ -49,22 +48,10 @@ function windowEnds(bytes: Bytes, width: number, size = WINDOW): number[] {
   return ends
 }
 
-/** In streaming mode Node decodes with ICU, which is twice as fast as V8 on text that is not ASCII, and slower on ASCII. */
-const streamingDecoder = new TextDecoder('utf-8', { ignoreBOM: true })
-const STREAMING = { stream: true }
-let lastWasAscii = true
-
 /** `bytes` must end where `lastBlockEnd` says that a block does. Each string holds whole blocks. */
 export function decodeWindows(bytes: Bytes): string[] {
-  let start = 0
   return (
     runtime.decodePieces?.(bytes, windowEnds) ??
-    windowEnds(bytes, 1, DECODER_WINDOW).map((end) => {
-      const window = bytes.subarray(start, end)
-      const text = lastWasAscii ? toText(window) : streamingDecoder.decode(window, STREAMING)
-      lastWasAscii = text.length === window.length
-      start = end
-      return text
-    })
+    windowEnds(bytes, 1, DECODER_WINDOW).map((end, index, ends) => toText(bytes.subarray(ends[index - 1] ?? 0, end)))
   )
 }

@@ -1,7 +1,6 @@
-import type { Bytes } from '#platform-types'
+import type { Bytes } from '#runtime'
 import { ShotgunError } from '../errors.js'
 import { ByteBuffer, KiB, toBytes, toText } from '../util/bytes.js'
-import { runtime } from '../util/runtime.js'
 import { lastBlockEnd } from './blocks.js'
 
 const LF = 0x0a
@@ -119,7 +118,7 @@ export class Framer {
       lineStart = ++from
     }
 
-    let nextLF = runtime.findLF(bytes, from)
+    let nextLF = bytes.indexOf(LF, from)
     let nextCR = bytes.indexOf(CR, from)
     while (nextLF !== -1 || nextCR !== -1) {
       const lineEnd = nextCR === -1 || (nextLF !== -1 && nextLF < nextCR) ? nextLF : nextCR
@@ -148,7 +147,7 @@ export class Framer {
       }
       lineStart = nextLine
       // Each search goes on from its last find, so that no byte is looked at twice.
-      if (nextLF !== -1 && nextLF < nextLine) nextLF = runtime.findLF(bytes, nextLine)
+      if (nextLF !== -1 && nextLF < nextLine) nextLF = bytes.indexOf(LF, nextLine)
       if (nextCR !== -1 && nextCR < nextLine) nextCR = bytes.indexOf(CR, nextLine)
     }
     if (lineStart < bytes.length) this.#checkSize(bytes.length - fieldsStart)

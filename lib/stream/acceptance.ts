@@ -1,8 +1,8 @@
-import type { Bytes, ResponseHeaders } from '#platform-types'
+import type { Bytes, ResponseHeaders } from '#runtime'
 import { statusProblem, type Problem } from '../http/refusal.js'
 import { contentTypeOf } from '../http/response-headers.js'
-import type { StreamConfig } from './config.js'
 import type { BodyFormat } from './body-parser.js'
+import type { StreamConfig } from './config.js'
 
 const JSON_TYPE = /^application\/(.+\+)?json$/
 const JSON_REMEDY = 'set acceptJson: true to take it as one event'

@@ -1,8 +1,8 @@
-import type { Bytes, ResponseHeaders } from '#platform-types'
+import type { Bytes, ResponseHeaders } from '#runtime'
 import { ShotgunError, toError } from '../errors.js'
 import { timeoutError } from '../http/cancellable-call.js'
-import { RedirectFollower } from '../http/redirect-follower.js'
 import { safeToLog } from '../http/headers.js'
+import { RedirectFollower } from '../http/redirect-follower.js'
 import { Refusal, type Problem } from '../http/refusal.js'
 import { describeRequest, type Request } from '../http/request.js'
 import { discardUnsent } from '../http/streamed-body.js'
@@ -11,8 +11,8 @@ import type { Receiver, SendOptions, Transport } from '../http/transport.js'
 import type { StreamNoticeBody } from '../notices.js'
 import { startTimer, Watchdog, type Timer } from '../util/timers.js'
 import { firstCharacter, judgeContent } from './acceptance.js'
-import type { StreamConfig } from './config.js'
 import type { BodyFormat } from './body-parser.js'
+import type { StreamConfig } from './config.js'
 
 const DEFAULT_MAX_REDIRECTS = 10
 

@@ -1,4 +1,4 @@
-import type { Bytes } from '#platform-types'
+import type { Bytes } from '#runtime'
 import type { TextNotice } from '../notices.js'
 import { decodeWindows } from '../sse/blocks.js'
 import { DEFAULT_EVENT_NAME, readBlock, readBlocks, type Fields, type SseEvent } from '../sse/fields.js'

@@ -1,5 +1,6 @@
 import type { Mode } from '../delivery/entries.js'
 import { invalid, ShotgunError } from '../errors.js'
+import { isForm } from '../http/body.js'
 import type { Context } from '../http/context.js'
 import { isFieldValue, LAST_EVENT_ID, setHeader, utf8Field, withoutBodyHeaders } from '../http/headers.js'
 import { buildRequest, DEFAULT_TIMEOUT, readMethod, type Request, type RequestBase } from '../http/request.js'
@@ -100,7 +101,7 @@ function applyChanges(request: Request, changes: AttemptChanges, { base, options
   const headers = dropsBody ? withoutBodyHeaders(request.headers) : new Map(request.headers)
   if (changes.body !== undefined) headers.delete('content-length')
   // A new form has a new boundary.
-  if (changes.body && changes.body instanceof FormData) headers.delete('content-type')
+  if (isForm(changes.body)) headers.delete('content-type')
   return buildRequest({ ...base, headers }, method, changes.path ?? request.path, {
     query: changes.path === undefined ? undefined : options.query,
     headers: changes.headers,

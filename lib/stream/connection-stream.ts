@@ -2,11 +2,11 @@ import type { EntrySource, Mode } from '../delivery/entries.js'
 import { SharedDelivery } from '../delivery/shared-delivery.js'
 import { closedError, invalid } from '../errors.js'
 import type { Context } from '../http/context.js'
-import type { Task } from '../util/task-group.js'
 import type { InContext } from '../util/runtime.js'
+import type { Task } from '../util/task-group.js'
 import type { ResponseHead } from './attempt.js'
-import { ControlledLifecycle } from './controlled-lifecycle.js'
 import type { StreamConfig } from './config.js'
+import { ControlledLifecycle } from './controlled-lifecycle.js'
 import { RunningStream } from './running-stream.js'
 
 const EVENT_OPTIONS = ['checkpoint', 'until', 'acceptJson'] as const

@@ -1,7 +1,7 @@
 import { invalid } from '../errors.js'
 import { soon } from '../util/async.js'
-import { Lifecycle } from './lifecycle.js'
 import { canResend } from './config.js'
+import { Lifecycle } from './lifecycle.js'
 
 /** A lifecycle that can also be told to reconnect now, or not to reconnect again. */
 export class ControlledLifecycle extends Lifecycle {

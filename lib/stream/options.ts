@@ -1,4 +1,4 @@
-import type { Bytes } from '#platform-types'
+import type { Bytes } from '#runtime'
 import type { Checkpoint } from '../delivery/checkpoint.js'
 import type { QueueLimit } from '../delivery/delivery.js'
 import type { BinaryEntry, EndEntry, SseEntry } from '../delivery/entries.js'

@@ -1,5 +1,5 @@
-import { DEFAULT_QUEUE_LIMIT, Delivery, type Source } from '../delivery/delivery.js'
 import { CheckpointWriter, type SaveListener } from '../delivery/checkpoint-writer.js'
+import { DEFAULT_QUEUE_LIMIT, Delivery, type Source } from '../delivery/delivery.js'
 import { NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
 import { warn, type ShotgunError } from '../errors.js'
 import type { Context } from '../http/context.js'
@@ -8,8 +8,8 @@ import { abortError, isThenable, noop, onAbort } from '../util/async.js'
 import { withDefaults } from '../util/checks.js'
 import type { InContext } from '../util/runtime.js'
 import { LONGEST_DELAY } from '../util/timers.js'
-import { Lifecycle, type LifecycleOwner } from './lifecycle.js'
 import type { StreamConfig } from './config.js'
+import { Lifecycle, type LifecycleOwner } from './lifecycle.js'
 
 /** What every stream needs of its client. */
 export interface StreamContext extends Omit<Context, 'tasks' | 'notify'>, Partial<Pick<Context, 'notify'>> {

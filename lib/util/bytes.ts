@@ -1,21 +1,18 @@
-import type { Bytes } from '#platform-types'
-import { runtime } from './runtime.js'
+import { runtime, type Bytes } from '#runtime'
+import { isInstance } from './checks.js'
 
 export const KiB = 1024
 export const MiB = 1024 * KiB
 /** V8's longest string is just short of 512 Mi characters. */
 export const LONGEST_TEXT = 500 * MiB
 
-const encoder = new TextEncoder()
-const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
-
 export function isBytes(value: unknown): value is ArrayBufferView | ArrayBuffer {
-  return ArrayBuffer.isView(value) || value instanceof ArrayBuffer
+  return ArrayBuffer.isView(value) || isInstance(value, 'ArrayBuffer')
 }
 
 /** Text as UTF-8, and bytes without a copy. */
 export function toBytes(value: string | ArrayBufferView | ArrayBuffer): Bytes {
-  const view = typeof value === 'string' ? encoder.encode(value) : value
+  const view = typeof value === 'string' ? runtime.encodeText(value) : value
   return runtime.asBytes(
     ArrayBuffer.isView(view) ? new Uint8Array(view.buffer, view.byteOffset, view.byteLength) : new Uint8Array(view),
   )
@@ -23,7 +20,7 @@ export function toBytes(value: string | ArrayBufferView | ArrayBuffer): Bytes {
 
 /** UTF-8 as text, with any byte-order mark kept. */
 export function toText(bytes: Uint8Array): string {
-  return decoder.decode(bytes)
+  return runtime.decodeText(bytes)
 }
 
 /** A whole body as text, without a byte-order mark. */
@@ -33,7 +30,7 @@ export function bodyText(bytes: Uint8Array): string {
 
 /** The UTF-8 of the text, as one character a byte: the form that headers and `btoa` take. */
 export function toByteString(text: string): string {
-  return text.replace(/[^\0-\x7f]/gu, (character) => String.fromCharCode(...encoder.encode(character)))
+  return text.replace(/[^\0-\x7f]/gu, (character) => String.fromCharCode(...runtime.encodeText(character)))
 }
 
 export function fromByteString(bytes: string): string {
@@ -44,7 +41,7 @@ export function totalLength(chunks: readonly Bytes[]): number {
   return chunks.reduce((length, chunk) => length + chunk.length, 0)
 }
 
-let empty: Bytes | undefined
+const EMPTY = /* @__PURE__ */ runtime.allocate(0)
 
 /**
  * Bytes gathered into one piece, in linear time. A list of chunks would cost a hundred times
@@ -52,7 +49,7 @@ let empty: Bytes | undefined
  */
 export class ByteBuffer {
   length = 0
-  #store: Bytes = (empty ??= runtime.allocate(0))
+  #store = EMPTY
 
   /** A view, valid until the next change. */
   get bytes(): Bytes {
@@ -75,7 +72,7 @@ export class ByteBuffer {
 
   /** Forgets the first `count` bytes. An empty buffer holds no memory. */
   discard(count: number): void {
-    if (count === this.length) this.#store = empty!
+    if (count === this.length) this.#store = EMPTY
     else if (count > 0) this.#store.copyWithin(0, count, this.length)
     this.length -= count
   }

@@ -22,6 +22,22 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === '[object Object]'
 }
 
+interface GlobalClasses {
+  ArrayBuffer: ArrayBuffer
+  Blob: Blob
+  FormData: FormData
+  URL: URL
+  URLSearchParams: URLSearchParams
+}
+
+/** Like `instanceof`, also where the class is missing, or the value is from another realm, as it may be in Jest. */
+export function isInstance<Name extends keyof GlobalClasses>(value: unknown, name: Name): value is GlobalClasses[Name] {
+  if (!isObject(value)) return false
+  if (Object.prototype.toString.call(value) === `[object ${name}]`) return true
+  const globalClass = (globalThis as Record<string, unknown>)[name]
+  return typeof globalClass === 'function' && value instanceof globalClass
+}
+
 export function hasMethods(...names: string[]): Check {
   return must(
     `an object with the methods ${names.join(', ')}`,
@@ -44,7 +60,10 @@ export const aBoolean = must('true or false', (value) => typeof value === 'boole
 export const aString = must('a string', (value) => typeof value === 'string')
 export const aName = must('a string that is not empty', (value) => typeof value === 'string' && value !== '')
 export const aFunction = must('a function', (value) => typeof value === 'function')
-export const aSignal = must('an AbortSignal', (value) => value instanceof AbortSignal)
+export const aSignal = must(
+  'an AbortSignal',
+  (value) => isObject(value) && typeof value.aborted === 'boolean' && typeof value.addEventListener === 'function',
+)
 export const aDelay = must('a number of milliseconds, 0 or more', (value) => typeof value === 'number' && value >= 0)
 export const aTimeout = must(
   'a number of milliseconds above 0, or Infinity',

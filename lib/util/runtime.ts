@@ -1,22 +1,24 @@
-import type { Bytes } from '#platform-types'
+/** Calls a function in the async context that was current when this was captured. */
+export type InContext = <Result, Argument = void>(run: (argument: Argument) => Result, argument?: Argument) => Result
 
-/** Calls a function, or a method of `self`, in the async context that was current when this was captured. */
-export type InContext = <Result, Argument = void>(
-  run: (argument: Argument) => Result,
-  argument?: Argument,
-  self?: object,
-) => Result
-
-/** What Node has, or does faster. */
-export interface Runtime {
-  /** The same memory, as the type that users get. */
+/**
+ * What differs between Node and the web. The core imports it as `#runtime`, which each build's tsconfig points at
+ * its own: ../node/runtime.ts or ../browser/runtime.ts. `Bytes` is the type that users get.
+ */
+export interface Runtime<Bytes extends Uint8Array> {
+  /** The same memory, as that type. */
   asBytes(bytes: Uint8Array): Bytes
   allocate(size: number): Bytes
-  /** The nearest line feed at `from` or after it, or before it; or -1. */
-  findLF(bytes: Bytes, from: number): number
-  findLastLF(bytes: Bytes, from: number): number
-  /** Decodes UTF-8 into one string for each piece that `cut` finds. `width` is the bytes in a code unit. */
+  encodeText(text: string): Uint8Array
+  /** UTF-8 as text, with any byte-order mark kept. */
+  decodeText(bytes: Uint8Array): string
+  /**
+   * The same for much text at once, if there is a faster way: one string for each piece that `cut` finds.
+   * `width` is the bytes in a code unit of what it is given.
+   */
   decodePieces?(bytes: Bytes, cut: (text: Bytes, width: number) => number[]): string[] | undefined
+  /** The body for a form, and its content type. Without this, `fetch` is given the form. */
+  encodeForm?(form: FormData): [Blob, type: string]
   captureContext(): InContext
   /** Calls back once every pending promise continuation has run. */
   afterMicrotasks(callback: () => void): void
@@ -25,19 +27,4 @@ export interface Runtime {
   warn(message: string): void
   publish?(notice: object): void
   statusText?(statusCode: number): string | undefined
-}
-
-const direct: InContext = (run, argument, self) => run.call(self, argument!)
-const later = (callback: () => void): void => void setTimeout(callback)
-
-/** These work anywhere. The Node entry replaces them when it is loaded. */
-export const runtime: Runtime = {
-  asBytes: (bytes) => bytes as Bytes,
-  allocate: (size) => new Uint8Array(size) as Bytes,
-  findLF: (bytes, from) => bytes.indexOf(0x0a, from),
-  findLastLF: (bytes, from) => bytes.lastIndexOf(0x0a, from),
-  captureContext: () => direct,
-  afterMicrotasks: later,
-  nextTurn: later,
-  warn: (message) => console.warn(`ShotgunWarning: ${message}`),
 }

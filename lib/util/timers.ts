@@ -1,4 +1,4 @@
-import { runtime } from './runtime.js'
+import { runtime } from '#runtime'
 
 /** About 24.8 days. A timer that is any longer fires at once. */
 export const LONGEST_DELAY = 2 ** 31 - 1

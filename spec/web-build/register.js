@@ -4,6 +4,10 @@ import { isMainThread } from 'node:worker_threads'
 
 if (isMainThread) register(import.meta.url)
 
-export function resolve(specifier, context, next) {
-  return next(specifier.endsWith('/lib/index.js') ? new URL('entry.js', import.meta.url).href : specifier, context)
+const here = (name) => new URL(name, import.meta.url).href
+
+export async function resolve(specifier, context, next) {
+  const resolved = await next(specifier.endsWith('/lib/index.js') ? here('entry.js') : specifier, context)
+  const wantsRuntime = resolved.url.endsWith('/dist/web/browser/runtime.js') && context.parentURL.includes('/dist/web/')
+  return wantsRuntime ? next(here('runtime.js'), context) : resolved
 }

@@ -1,17 +1,17 @@
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { runtime } from '#runtime'
 import { STORE, type Checkpoint, type StoreCheckpoint } from '../../delivery/checkpoint.js'
 import { messageOf, ShotgunError } from '../../errors.js'
-import { aName } from '../../util/checks.js'
-import { runtime } from '../../util/runtime.js'
+import { aName, isInstance } from '../../util/checks.js'
 
 /** The latest operation on each file, so that they happen in the order in which they were asked for. */
 const turns = new Map<string, Promise<unknown>>()
 
 /** A checkpoint in a small JSON file, which serves one running stream. Its folder must exist. */
 export function fileCheckpoint(path: string | URL): Checkpoint {
-  if (!(path instanceof URL && path.protocol === 'file:')) aName(path, 'The path of a fileCheckpoint')
-  const file = path instanceof URL ? fileURLToPath(path) : resolve(path)
+  if (!(isInstance(path, 'URL') && path.protocol === 'file:')) aName(path, 'The path of a fileCheckpoint')
+  const file = isInstance(path, 'URL') ? fileURLToPath(path.href) : resolve(path)
   /** The fingerprint of the feed that it was last locked for. */
   let feed: string | undefined
 

@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { basicAuthorization } from '../../http/origin.js'
-import { hostAndPort, type Address } from './address.js'
 import { watchData } from '../http2/end-of-data.js'
 import { startSession } from '../http2/session.js'
 import { Relay } from '../transport/relay.js'
+import { hostAndPort, type Address } from './address.js'
 import { refusal } from './proxy-connect.js'
 import type { Hop } from './proxy-route.js'
 

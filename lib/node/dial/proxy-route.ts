@@ -1,6 +1,8 @@
 import { BlockList, isIP } from 'node:net'
+import { URL } from 'node:url'
 import { invalid } from '../../errors.js'
 import { credentialsOf, withoutBrackets, type Credentials } from '../../http/origin.js'
+import { isInstance } from '../../util/checks.js'
 import type { Address, Origin } from './address.js'
 
 /** A proxy URL, several to pass through in order, or `'env'`. */
@@ -43,7 +45,7 @@ function parseChain(proxy: unknown): Hop[] {
 }
 
 function parseHop(value: unknown, name: string): Hop {
-  const url = typeof value === 'string' || value instanceof URL ? URL.parse(String(value)) : null
+  const url = typeof value === 'string' || isInstance(value, 'URL') ? URL.parse(String(value)) : null
   const known = url && SCHEMES[url.protocol]
   if (!url?.hostname || !known) throw invalid(`${name} must be an http:, https:, socks5: or socks5s: URL`)
   const [speaks, secure, defaultPort] = known

@@ -1,8 +1,8 @@
 import type { LookupAddress } from 'node:dns'
 import { connect, isIP, type Socket } from 'node:net'
-import type { Address } from './address.js'
 import { noop } from '../../util/async.js'
 import { startTimer, type Timer } from '../../util/timers.js'
+import type { Address } from './address.js'
 
 /** How long an address has to itself before the next is tried beside it (RFC 8305). */
 const HEAD_START = 250

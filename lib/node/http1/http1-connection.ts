@@ -39,8 +39,8 @@ export class Http1Connection implements HttpConnection, RequestOwner {
     this.#route = route
     this.#forwarder = forwarder
     this.#owner = owner
-    const onClosed = (cause: unknown): void => this.#onSocketClosed(cause instanceof Error ? cause : undefined)
-    socket.on('error', onClosed).on('close', onClosed)
+    socket.on('error', (error) => this.#onSocketClosed(error))
+    socket.on('close', () => this.#onSocketClosed(undefined))
     socket.on('data', (read: Buffer) => this.#onRead(read))
     socket.on('end', () => (this.#inFlight?.sent ? this.undiciSocket.push(null) : this.destroy()))
     socket.resume()

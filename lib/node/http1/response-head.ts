@@ -1,5 +1,5 @@
 // Reads the heads of a response, as curl would. It never looks at a body.
-import type { ResponseHeaders } from '#platform-types'
+import type { ResponseHeaders } from '#runtime'
 import { ShotgunError } from '../../errors.js'
 import { isToken, trimField } from '../../http/headers.js'
 import { splitList, toResponseHeaders, type Field } from '../../http/response-headers.js'

@@ -1,6 +1,6 @@
 import { constants, type ClientHttp2Stream, type IncomingHttpHeaders } from 'node:http2'
 import { setImmediate } from 'node:timers'
-import type { ResponseHeaders } from '#platform-types'
+import type { ResponseHeaders } from '#runtime'
 import { ShotgunError } from '../../errors.js'
 import type { RequestBody } from '../../http/body.js'
 import { fieldsOf, fieldsOfRaw, toResponseHeaders } from '../../http/response-headers.js'

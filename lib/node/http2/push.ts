@@ -1,9 +1,9 @@
 import { ShotgunError } from '../../errors.js'
-import type { Push } from '../transport/http-connection.js'
+import { ResponseReader, type PushedResponse, type Response } from '../../http/response.js'
 import { ignorable } from '../../util/async.js'
 import { MiB } from '../../util/bytes.js'
 import { startTimer, type Timer } from '../../util/timers.js'
-import { ResponseReader, type PushedResponse, type Response } from '../../http/response.js'
+import type { Push } from '../transport/http-connection.js'
 
 const MAX_PUSH_SIZE = 16 * MiB
 

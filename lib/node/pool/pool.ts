@@ -1,8 +1,8 @@
 import { closedError, ShotgunError } from '../../errors.js'
 import type { Protocol } from '../../http/transport.js'
 import { LinkedList, type ListNode } from '../../util/linked-list.js'
-import type { HttpConnection, ConnectionOwner, Push } from '../transport/http-connection.js'
 import { startBackgroundTimer, startTimer, type Timer } from '../../util/timers.js'
+import type { HttpConnection, ConnectionOwner, Push } from '../transport/http-connection.js'
 import { dialsWanted, type PoolLimits } from './policy.js'
 
 export interface PoolClient {

@@ -13,8 +13,8 @@ import { checkOptions } from '../../util/checks.js'
 import type { Task } from '../../util/task-group.js'
 import { LONGEST_DELAY } from '../../util/timers.js'
 import { Heartbeat } from '../transport/heartbeat.js'
-import { uploadProgress } from './upload-progress.js'
 import { Handshake, type SocketContext } from './handshake.js'
+import { uploadProgress } from './upload-progress.js'
 import { WEBSOCKET_CHECKS, type Frame, type WebSocket, type WebSocketOptions } from './websocket-options.js'
 
 const DEFAULT_MAX_MESSAGE_SIZE = 64 * MiB

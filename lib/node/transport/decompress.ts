@@ -1,5 +1,5 @@
 import type { Transform } from 'node:stream'
-import type { ResponseHeaders } from '#platform-types'
+import type { ResponseHeaders } from '#runtime'
 import { ShotgunError } from '../../errors.js'
 import { splitList } from '../../http/response-headers.js'
 import type { Flow, Receiver } from '../../http/transport.js'

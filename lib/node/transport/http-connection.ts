@@ -1,4 +1,4 @@
-import type { ResponseHeaders } from '#platform-types'
+import type { ResponseHeaders } from '#runtime'
 import type { ShotgunError } from '../../errors.js'
 import type { Request } from '../../http/request.js'
 import type { Flow, Protocol, Receiver, SendOptions } from '../../http/transport.js'

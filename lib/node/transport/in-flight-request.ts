@@ -1,4 +1,4 @@
-import type { ResponseHeaders } from '#platform-types'
+import type { ResponseHeaders } from '#runtime'
 import { warn, type ShotgunError } from '../../errors.js'
 import { DEFAULT_TIMEOUT } from '../../http/request.js'
 import type { Flow } from '../../http/transport.js'

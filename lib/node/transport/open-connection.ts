@@ -2,9 +2,9 @@ import type { TLSSocket } from 'node:tls'
 import { ShotgunError } from '../../errors.js'
 import type { Protocol } from '../../http/transport.js'
 import { ignorable } from '../../util/async.js'
-import { afterPoll } from './after-poll.js'
 import type { Route } from '../dial/connect-attempt.js'
 import type { SocketFactory } from '../dial/socket-factory.js'
+import { afterPoll } from './after-poll.js'
 import type { HttpConnection, ConnectionOwner } from './http-connection.js'
 
 let http1: Promise<typeof import('../http1/http1-connection.js')> | undefined

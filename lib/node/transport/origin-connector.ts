@@ -8,9 +8,9 @@ import type { Route } from '../dial/connect-attempt.js'
 import { routeTo } from '../dial/proxy-route.js'
 import { prepareTls, trustOnly } from '../dial/tls.js'
 import { readPush } from '../http2/push.js'
+import { Pool, type PoolHost } from '../pool/pool.js'
 import type { HttpConnection, ConnectionOwner, Push } from './http-connection.js'
 import { openConnection } from './open-connection.js'
-import { Pool, type PoolHost } from '../pool/pool.js'
 import type { SocketTransport } from './socket-transport.js'
 
 const HTTP1_ONLY: readonly Protocol[] = ['http/1.1']

@@ -2,9 +2,9 @@ import type { Context } from '../../http/context.js'
 import type { Request } from '../../http/request.js'
 import type { Flow, Receiver, SendOptions, Transport, TransportInfo } from '../../http/transport.js'
 import { SocketFactory } from '../dial/socket-factory.js'
-import { PooledRequest } from './pooled-request.js'
-import { OriginConnector } from './origin-connector.js'
 import type { Settings } from '../options.js'
+import { OriginConnector } from './origin-connector.js'
+import { PooledRequest } from './pooled-request.js'
 
 /** The transport on Node's own sockets. */
 export class SocketTransport implements Transport {

@@ -1,6 +1,6 @@
 /** As the HTML standard encodes a form. A `Response` could do it, but tells no length and reads every file at once. */
 export function multipart(form: FormData): [Blob, string] {
-  const boundary = `shotgun-${crypto.getRandomValues(new Uint32Array(4)).join('')}`
+  const boundary = `shotgun-${process.getBuiltinModule('node:crypto').randomUUID()}`
   const withCRLF = (text: string): string => text.replace(/\r\n?|\n/g, '\r\n')
   const quoted = (text: string): string => `"${text.replace(/[\r\n"]/g, encodeURIComponent)}"`
   const parts: (string | Blob)[] = []

@@ -1,0 +1,37 @@
+// What `#runtime` is in the web build.
+import type { Runtime } from '../util/runtime.js'
+
+export type Bytes = Uint8Array
+
+/** Lower-case names. Repeated headers are joined with commas, except `set-cookie`, which is a list. */
+export type ResponseHeaders = Record<string, string | undefined> & { 'set-cookie'?: string[] }
+
+interface Utf8 {
+  encode(text: string): Uint8Array
+  decode(bytes: Uint8Array): string
+}
+
+let utf8: Utf8 | undefined
+
+/** Looked for on first use, so that importing never throws. Jest's jsdom has Node's `Buffer` and no `TextDecoder`. */
+function findUtf8(): Utf8 {
+  if (typeof TextEncoder === 'function' && typeof TextDecoder === 'function') {
+    const encoder = new TextEncoder()
+    const decoder = new TextDecoder('utf-8', { ignoreBOM: true })
+    return { encode: (text) => encoder.encode(text), decode: (bytes) => decoder.decode(bytes) }
+  }
+  const { Buffer } = globalThis as { Buffer?: { from(value: string | Uint8Array): Uint8Array } }
+  if (!Buffer) throw new Error('shotgun-sse needs the globals TextEncoder and TextDecoder; add a polyfill')
+  return { encode: (text) => new Uint8Array(Buffer.from(text)), decode: (bytes) => Buffer.from(bytes).toString() }
+}
+
+export const runtime: Runtime<Bytes> = {
+  asBytes: (bytes) => bytes,
+  allocate: (size) => new Uint8Array(size),
+  encodeText: (text) => (utf8 ??= findUtf8()).encode(text),
+  decodeText: (bytes) => (utf8 ??= findUtf8()).decode(bytes),
+  captureContext: () => (run, argument) => run(argument!),
+  afterMicrotasks: (callback) => void setTimeout(callback),
+  nextTurn: (callback) => void setTimeout(callback),
+  warn: (message) => console.warn(`ShotgunWarning: ${message}`),
+}
