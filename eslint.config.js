@@ -2,9 +2,23 @@ import js from '@eslint/js'
 import { defineConfig } from 'eslint/config'
 import globals from 'globals'
 import ts from 'typescript-eslint'
+import { noImportCycle } from './scripts/no-import-cycle.js'
 
 /** The folders of lib/, from the bottom up. A file may import from its own, and from those before it. */
-const LAYERS = ['util', 'sse', 'http', 'delivery', 'stream', 'rx', 'connection', 'fetch', 'node', 'eventsource', 'cli']
+const LAYERS = [
+  'util',
+  'browser',
+  'sse',
+  'http',
+  'delivery',
+  'stream',
+  'rx',
+  'connection',
+  'fetch',
+  'node',
+  'eventsource',
+  'cli',
+]
 const ENTRIES = ['index', 'web', 'exports']
 
 const importsPointDown = LAYERS.slice(0, -1).map((layer, index) => {
@@ -27,4 +41,9 @@ export default defineConfig(
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
   importsPointDown,
+  {
+    files: ['lib/**/*.ts'],
+    plugins: { local: { rules: { 'no-import-cycle': noImportCycle } } },
+    rules: { 'local/no-import-cycle': 'error' },
+  },
 )

@@ -1,7 +1,7 @@
 import type { Bytes, ResponseHeaders } from '#runtime'
 import type { ShotgunError } from './errors.js'
 import type { PushedResponse } from './http/response.js'
-import type { Protocol } from './http/transport.js'
+import type { Informational, Protocol } from './http/transport.js'
 
 /** What happens to one stream. */
 export type StreamNotice = { ref: number } & StreamNoticeBody
@@ -23,12 +23,6 @@ export type TextNotice =
   | { type: 'ignored'; raw: string }
   /** The response ended inside a block, which was discarded. */
   | { type: 'incomplete'; raw: string }
-
-export interface Informational {
-  type: 'informational'
-  statusCode: number
-  headers: ResponseHeaders
-}
 
 /** What happens to a connection's sockets, and to requests that are not streams. */
 export type ConnectionNotice =

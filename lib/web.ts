@@ -4,7 +4,7 @@ import { Connection } from './connection/connection.js'
 import { openOn } from './connection/open.js'
 import type { CommonOptions as ConnectionOptions } from './connection/options.js'
 import { feedAt } from './connection/sse.js'
-import { connectionPlatform, streamPlatform } from './fetch/platform.js'
+import { webPlatform } from './fetch/platform.js'
 import type { Scheme } from './http/origin.js'
 import type { Feed } from './rx/feed.js'
 import type { SseEvent } from './sse/fields.js'
@@ -20,10 +20,10 @@ export function open(host: string, port: number, scheme?: Scheme, options?: Conn
 export function open(host: string, port: number, options?: ConnectionOptions): Promise<Connection>
 export function open(origin: string | URL, options?: ConnectionOptions): Promise<Connection>
 export function open(...args: unknown[]): Promise<Connection> {
-  return openOn(connectionPlatform, Connection, args)
+  return openOn(webPlatform, Connection, args)
 }
 
 /** The events at a URL, which may be relative to the page's. Each subscription or loop makes a request of its own. */
 export function sse(url: string | URL, options: SseOptions = {}): Feed<SseEvent> {
-  return feedAt(streamPlatform, url, options)
+  return feedAt(webPlatform, url, options)
 }

@@ -14,8 +14,8 @@ import { fromDelivery } from '../rx/from-delivery.js'
 import { startStream, type Stream } from '../rx/stream.js'
 import type { SseEvent } from '../sse/fields.js'
 import { configureStream } from '../stream/config.js'
-import { ConnectionStream } from '../stream/connection-stream.js'
 import { FEED_CHECKS, type BinaryRequestOptions, type FeedOptions, type SseRequestOptions } from '../stream/options.js'
+import { RunningStream } from '../stream/running-stream.js'
 import { checkOptions, isRecord } from '../util/checks.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import type { Client } from './client.js'
@@ -56,8 +56,7 @@ export class Connection implements AsyncDisposable {
   readonly patch = this.#requestWithBody.bind(this, 'PATCH') as BodyVerb
 
   readonly #client: Client
-  readonly #streams = new Map<number, ConnectionStream>()
-  readonly #pollQueue = new PollQueue()
+  readonly #pollQueue: PollQueue
   readonly #notices = new Subject<Notice>()
   readonly #closed: Promise<void>
   #onClosed!: () => void
@@ -66,6 +65,7 @@ export class Connection implements AsyncDisposable {
 
   constructor(client: Client) {
     this.#client = client
+    this.#pollQueue = new PollQueue(client.unpolled)
     this.#closed = new Promise((resolve) => (this.#onClosed = resolve))
     this.notices = new Observable((subscriber) => {
       const inContext = runtime.captureContext()
@@ -74,8 +74,6 @@ export class Connection implements AsyncDisposable {
         complete: () => inContext(() => subscriber.complete()),
       })
     })
-    client.streams = this.#streams
-    client.unpolled = this.#pollQueue.sources
     client.onNotice = (notice) => this.#notices.next(notice)
   }
 
@@ -97,7 +95,7 @@ export class Connection implements AsyncDisposable {
   /** Does nothing if that stream has ended. */
   cancel(ref: number): void {
     if (!Number.isInteger(ref)) throw invalid('ref must be the ref of a stream')
-    this.#streams.get(ref)?.cancel()
+    this.#client.streams.get(ref)?.cancel()
   }
 
   /** Folds a response of any status, and resolves to what `handleFinish` returns. */
@@ -111,9 +109,9 @@ export class Connection implements AsyncDisposable {
   }
 
   info(): ConnectionInfo {
-    const { origin, transport } = this.#client
+    const { origin, transport, streams } = this.#client
     const sockets = transport.info?.() ?? { protocol: 'http/1.1', connections: 0, waiting: 0 }
-    return { origin, ...sockets, streams: this.#streams.size, queued: this.#pollQueue.depth }
+    return { origin, ...sockets, streams: streams.size, queued: this.#pollQueue.depth }
   }
 
   /** Ends everything now. Resolves when the sockets are closed and checkpoints are saved. */
@@ -170,7 +168,7 @@ export class Connection implements AsyncDisposable {
           { mode, cold: true, method: options.method ?? 'GET', path },
           options,
         )
-        return new ConnectionStream(this.#client, config, inContext).start().delivery
+        return new RunningStream(this.#client, config, inContext).start().delivery
       }),
     )
   }

@@ -3,7 +3,6 @@ import { hasCode, messageOf, ShotgunError } from '../errors.js'
 import { noop } from '../util/async.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { STORE, type StoreCheckpoint } from './checkpoint.js'
-import type { PendingEvents } from './pending-events.js'
 
 /** A store that never answers would otherwise hang the stream's end, and `close()` with it. */
 const STORE_TIMEOUT = 30_000
@@ -15,9 +14,21 @@ const SUCCESSION_WAIT = 1000
 /** The latest stream on each store, until it has made its last save. */
 const writers = new Map<unknown, CheckpointWriter>()
 
+/** How far a stream's consumers have come. */
+export interface Progress {
+  /** The id as of the last event that was delivered. */
+  cursor: string
+  /** The id up to which every event is done. Not to be read while one is being delivered. */
+  readonly position: string
+  /** How many events are held. */
+  readonly entries: number
+  /** Makes whatever is waiting for more events go on without them. */
+  flush(): void
+}
+
 export interface SaveListener {
   /** `saving` resolves when there is nothing more to save. It does not reject. */
-  onSaving?(saving: Promise<void>): void
+  onSaving(saving: Promise<void>): void
   onSaveFailed(error: ShotgunError): void
 }
 
@@ -33,7 +44,7 @@ export class CheckpointWriter {
   warned = false
   readonly #checkpoint: StoreCheckpoint
   readonly #key: unknown
-  readonly #pending: PendingEvents
+  readonly #progress: Progress
   readonly #listener: SaveListener
   readonly #inContext = runtime.captureContext()
   #loading: Promise<unknown> | undefined
@@ -45,10 +56,10 @@ export class CheckpointWriter {
   /** Whether this is the stream whose place the checkpoint keeps. */
   #inCharge = false
 
-  constructor(checkpoint: StoreCheckpoint, pending: PendingEvents, listener: SaveListener) {
+  constructor(checkpoint: StoreCheckpoint, progress: Progress, listener: SaveListener) {
     this.#checkpoint = checkpoint
     this.#key = checkpoint[STORE]?.key ?? checkpoint
-    this.#pending = pending
+    this.#progress = progress
     this.#listener = listener
   }
 
@@ -62,12 +73,12 @@ export class CheckpointWriter {
   /** Called whenever an event may have become done. A stream that has `ended` may still have entries `queued` for polling. */
   update(ended: boolean, queued: boolean): void {
     this.#ended = ended
-    this.#latest = this.#pending.position
+    this.#latest = this.#progress.position
     if (this.#inCharge && !this.saving && !this.failure && this.#latest !== this.#saved) {
       this.saving = this.#inContext(() => this.#catchUp())
-      this.#listener.onSaving?.(this.saving)
+      this.#listener.onSaving(this.saving)
     }
-    if (ended && !queued && this.#pending.entries === 0) void this.#close()
+    if (ended && !queued && this.#progress.entries === 0) void this.#close()
   }
 
   async #load(url: string): Promise<void> {
@@ -82,22 +93,22 @@ export class CheckpointWriter {
     if (previous && previous.#ended) await previous.#handOver()
     await guarded('loaded', async () => {
       this.#unlock = await store?.lock?.(url)
-      const id: unknown = (await this.#checkpoint.load()) ?? this.#pending.cursor
+      const id: unknown = (await this.#checkpoint.load()) ?? this.#progress.cursor
       if (typeof id !== 'string') throw new Error('load() must resolve to a string or undefined')
-      this.#pending.cursor = this.#saved = this.#latest = id
+      this.#progress.cursor = this.#saved = this.#latest = id
       this.#inCharge = true
     })
   }
 
   /** Lets the events that are under way finish, so that the next stream does not repeat them, and then saves no more. */
   async #handOver(): Promise<void> {
-    const pending = this.#pending
-    for (let left = Infinity; pending.entries > 0 && pending.entries < left;) {
-      left = pending.entries
+    const progress = this.#progress
+    for (let left = Infinity; progress.entries > 0 && progress.entries < left;) {
+      left = progress.entries
       let timer: Timer
       await new Promise<void>((resolve) => {
         timer = startTimer(SUCCESSION_WAIT, (this.#onClosing = resolve))
-        pending.flush()
+        progress.flush()
       })
       clearTimeout(timer)
     }

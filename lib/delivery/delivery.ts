@@ -1,7 +1,9 @@
+import { runtime } from '#runtime'
+import { soon } from '../util/async.js'
 import { MiB } from '../util/bytes.js'
 import { Queue } from '../util/queue.js'
-import { PendingEvents } from './pending-events.js'
-import { current, NO_RECEIPTS, withReceipts, type Receipt } from './receipts.js'
+import { PendingEvents, type Receipt } from './pending-events.js'
+import { abandon, current, listOf, NO_RECEIPTS, release, withReceipts } from './receipts.js'
 
 /** One thing to deliver, which is its own receipt. */
 export interface Item extends Receipt {
@@ -20,7 +22,9 @@ export interface Consumer {
 }
 
 export interface QueueLimit {
+  /** Default 10000. */
   entries: number
+  /** Of memory. Default 16 MiB. */
   bytes: number
 }
 
@@ -33,7 +37,7 @@ const ENTRY_OVERHEAD = 160
 export interface Source {
   /** `full` or `paused` has changed. */
   onPressure(): void
-  /** A consumer is about to be attached to a shared delivery. */
+  /** A consumer is about to be attached. */
   onAttach?(): void
   /** The last consumer has left. */
   onAbandoned?(): void
@@ -50,177 +54,234 @@ interface QueuedNotice {
 
 let lastOrder = 0
 
-/**
- * The queue between a source and its consumer. What that holds counts against its limit too.
- * This is all that a feed needs, as its consumer is there from the start.
- */
+/** The queue between a source and its consumers. What they hold counts against its limit too. */
 export class Delivery {
   readonly pending: PendingEvents = new PendingEvents(this)
   /** Set at either limit, until it is down to half of both. */
   full = false
   /** While set, notices are given but items are not. */
   paused = false
+  /** Whether it has ever had a consumer. Until then its items can be polled. */
+  claimed = false
   /** Set when the source has ended, though items may be left. */
   outcome: { error: Error | undefined; order: number } | undefined
+  /** Those who hear the end but get no items, because one consumer has them all. */
+  watchers: Set<Consumer> | undefined
 
-  protected readonly source: Source
-  protected readonly items = new Queue<Item>()
-  protected notices: Queue<QueuedNotice> | undefined
-  /** Of the queued items and notices. */
-  protected bytes = 0
-  protected consumer: Consumer | undefined
-  protected aborted = false
-  /** Whether the end has been announced. */
-  protected concluded = false
+  readonly #source: Source
   readonly #limit: QueueLimit
-  #draining = false
+  readonly #items = new Queue<Item>()
+  readonly #notices = new Queue<QueuedNotice>()
+  /** Of the queued items and notices. */
+  #bytes = 0
+  #consumers: readonly Consumer[] = []
+  /** The events during whose delivery `pause()` was called. */
+  #pausedOn: Receipt[] = []
+  /** Whether the backlog is waiting for any other consumers of the same tick. */
+  #starting = false
+  /** Whether a consumer is being called. It may call back in, and the loop that is running sees what it changed. */
+  #delivering = false
+  #aborted = false
+  #endAnnounced = false
 
   constructor(source: Source, limit: QueueLimit) {
-    this.source = source
+    this.#source = source
     this.#limit = limit
   }
 
   get listening(): boolean {
-    return this.consumer !== undefined
+    return this.#consumers.length > 0
+  }
+
+  get length(): number {
+    return this.#items.length
+  }
+
+  /** The last event id as of the end of the queue. */
+  get lastCursor(): string {
+    return (this.#items.at(-1) ?? this.pending).cursor
   }
 
   /** Call `drain()` after a run of these. */
   push(value: unknown, size: number, cursor = '', raw?: string): void {
     if (this.outcome) return
     size += ENTRY_OVERHEAD
-    const { pending } = this
-    const item = { pending, order: ++lastOrder, size, before: '', holds: 0, value, raw, cursor }
-    if (this.#caughtUp && this.ready && !this.paused) {
-      this.#draining = true
-      this.#deliver(item)
-      this.#draining = false
-    } else {
-      this.items.push(item)
-      this.bytes += size
-    }
+    const item = { pending: this.pending, order: ++lastOrder, size, before: '', holds: 0, value, raw, cursor }
+    if (this.#caughtUp && this.#ready && !this.paused) return this.#deliver(item)
+    this.#items.push(item)
+    this.#bytes += size
   }
 
-  /** Gives a notice once the consumer has had the items before it. */
+  /** Gives a notice once the consumers have had the items before it. */
   pushNotice(give: () => void, size: number): void {
     if (this.outcome) return
     if (this.#caughtUp && this.pending.blocking === 0) return give()
     size += ENTRY_OVERHEAD
-    ;(this.notices ??= new Queue()).push({ order: ++lastOrder, size, give })
-    this.bytes += size
+    this.#notices.push({ order: ++lastOrder, size, give })
+    this.#bytes += size
+    if (this.claimed || this.#notices.length > 1) return
+    // Whoever awaits the stream gets the chance to claim it. Polling is not kept in step with notices.
+    runtime.afterMicrotasks(() => {
+      while (!this.claimed && this.#notices.length > 0) this.#giveNotice()
+      this.drain()
+    })
   }
 
   /** Moves the cursor on with no item to carry it. */
   advance(cursor: string): void {
-    if (!this.outcome) (this.items.at(-1) ?? this.pending).cursor = cursor
+    if (!this.outcome) (this.#items.at(-1) ?? this.pending).cursor = cursor
   }
 
   /** Ends after what is queued. An error replaces an outcome that has not been announced. */
   end(error?: Error): void {
-    if (!this.concluded) {
+    if (!this.#endAnnounced) {
       this.outcome = { error: error ?? this.outcome?.error, order: this.outcome?.order ?? ++lastOrder }
     }
     this.drain()
   }
 
-  /** Ends now. */
+  /** Ends now. What is queued for polling stays; what is queued for a consumer does not. */
   abort(error?: Error): void {
-    this.aborted = true
-    this.discardQueue()
+    if (this.#starting && !this.watchers) this.#start()
+    this.paused = false
+    this.#aborted = true
+    if (this.claimed) this.#discardQueue()
     this.end(error)
+    abandon(this.#pausedOn.splice(0), 'block')
   }
 
-  attach(consumer: Consumer): void {
-    this.consumer = consumer
+  /** An exclusive consumer gets every item, starting after whoever awaits the stream has got it. */
+  attach(consumer: Consumer, exclusive = false): void {
+    this.#source.onAttach?.()
+    if (this.#endAnnounced) return consumer.end(this.outcome?.error)
+    if (this.watchers) return void this.watchers.add(consumer)
+    if (exclusive) this.watchers = new Set()
+    if (exclusive || (this.length > 0 && !this.listening)) {
+      this.#starting = true
+      if (exclusive) runtime.afterMicrotasks(() => this.#start())
+      else soon(() => this.#start())
+    }
+    this.claimed = true
+    this.#consumers = this.#consumers.concat(consumer)
     this.drain()
   }
 
   detach(consumer: Consumer): void {
-    if (this.consumer !== consumer) return
-    this.consumer = undefined
-    this.source.onAbandoned?.()
+    this.watchers?.delete(consumer)
+    if (!this.#consumers.includes(consumer)) return
+    this.#consumers = this.#consumers.filter((other) => other !== consumer)
+    if (this.listening) return
+    this.#source.onAbandoned?.()
     this.drain()
+  }
+
+  /** A pause during the delivery of an event also keeps that event from being done. */
+  setPaused(paused: boolean): void {
+    for (const receipt of paused && !this.#aborted ? listOf(current.receipts) : []) {
+      if (receipt.pending !== this.pending) continue
+      this.pending.hold(receipt, 'block')
+      this.#pausedOn.push(receipt)
+    }
+    if (this.paused === paused) return
+    this.paused = paused
+    this.#source.onPressure()
+    if (!paused) release(this.#pausedOn.splice(0), 'block')
+    this.drain()
+  }
+
+  /** Takes all that is queued, for polling. The caller holds what is not done. */
+  takeAll(): Item[] {
+    this.pending.cursor = this.lastCursor
+    const items = this.#items.removeAll()
+    for (const { size } of items) this.#bytes -= size
+    return items
   }
 
   /** Delivers all that it may, and acts on the result. */
   drain(): void {
-    // A consumer may call back in. The loop that is running sees whatever it changed.
-    if (this.#draining) return
-    while (this.ready) {
-      const item = this.items.at(0)
-      const notice = this.notices?.at(0)
-      const noticeIsNext = notice !== undefined && !(item && item.order < notice.order)
-      if (!noticeIsNext && (!item || this.paused)) break
-      this.#draining = true
-      if (noticeIsNext) this.giveNotice()
+    if (this.#delivering) return
+    while (this.#ready) {
+      const item = this.#items.at(0)
+      const notice = this.#notices.at(0)
+      if (notice && !(item && item.order < notice.order)) this.#giveNotice()
+      else if (!item || this.paused) break
       else {
-        this.bytes -= item!.size
-        this.#deliver(this.items.shift()!)
+        this.#bytes -= item.size
+        this.#deliver(this.#items.shift()!)
       }
-      this.#draining = false
     }
     this.#checkPressure()
-    const ended = this.aborted || (this.outcome !== undefined && !this.listening)
-    this.pending.writer?.update(ended, !this.aborted && this.items.length > 0)
-    if (this.outcome && !this.concluded) this.#conclude()
+    const ended = this.#aborted || (this.outcome !== undefined && !this.listening)
+    this.pending.writer?.update(ended, !this.#aborted && this.length > 0)
+    if (this.outcome && !this.#endAnnounced) this.#conclude()
   }
 
-  /** Whether the consumer can be called now. */
-  protected get ready(): boolean {
-    return this.listening && this.pending.blocking === 0 && !this.#draining
-  }
-
-  protected giveNotice(): void {
-    const notice = this.notices!.shift()!
-    this.bytes -= notice.size
-    notice.give()
-  }
-
-  protected discardQueue(): void {
-    // With the items goes the outcome that would have followed them.
-    if (this.items.removeAll().length > 0) this.outcome = undefined
-    this.notices = undefined
-    this.bytes = 0
-  }
-
-  protected announceEnd(): void {
-    const { consumer } = this
-    this.concluded = true
-    this.consumer = undefined
-    this.pending.writer?.update(true, false)
-    withReceipts(NO_RECEIPTS, () => consumer?.end(this.outcome?.error))
+  /** Whether the consumers can be called now. */
+  get #ready(): boolean {
+    return this.listening && this.pending.blocking === 0 && !this.#delivering && !this.#starting
   }
 
   get #caughtUp(): boolean {
-    return this.items.length === 0 && !this.notices?.length
+    return this.#items.length === 0 && this.#notices.length === 0
+  }
+
+  #start(): void {
+    this.#starting = false
+    this.drain()
   }
 
   #deliver(item: Item): void {
     const outer = current.receipts
     item.before = this.pending.cursor
     this.pending.cursor = item.cursor
+    this.#delivering = true
     current.receipts = item
-    this.consumer!.take(item)
+    for (const consumer of this.#consumers) consumer.take(item)
     current.receipts = outer
+    this.#delivering = false
+  }
+
+  #giveNotice(): void {
+    const notice = this.#notices.shift()!
+    this.#bytes -= notice.size
+    this.#delivering = true
+    notice.give()
+    this.#delivering = false
+  }
+
+  #discardQueue(): void {
+    // With the items goes the outcome that would have followed them.
+    if (this.#items.removeAll().length > 0) this.outcome = undefined
+    this.#notices.removeAll()
+    this.#bytes = 0
   }
 
   #checkPressure(): void {
     const { pending, full: wasFull } = this
-    const entries = this.items.length + pending.entries
-    const bytes = this.bytes + pending.bytes
+    const entries = this.length + pending.entries
+    const bytes = this.#bytes + pending.bytes
     const limit = this.#limit
     this.full = wasFull
       ? entries > limit.entries / 2 || bytes > limit.bytes / 2
       : entries >= limit.entries || bytes >= limit.bytes
-    if (this.full !== wasFull) this.source.onPressure()
+    if (this.full !== wasFull) this.#source.onPressure()
     // No more events will come, so a batch must not wait for them. While work goes on it may yet make room.
     if (this.full && (!wasFull || pending.working === 0)) pending.flush()
   }
 
   #conclude(): void {
-    if (this.listening && !(this.#caughtUp && this.ready)) return
+    if (this.listening && !(this.#caughtUp && this.#ready)) return
     const saving = this.pending.writer?.saving
     if (saving) return void saving.then(() => this.drain())
-    this.announceEnd()
-    this.source.onSettled()
+    if (this.claimed && this.length === 0) this.#announceEnd()
+    this.#source.onSettled()
+  }
+
+  #announceEnd(): void {
+    const consumers = [...this.#consumers, ...(this.watchers ?? [])]
+    this.#endAnnounced = true
+    this.#consumers = []
+    this.pending.writer?.update(true, false)
+    withReceipts(NO_RECEIPTS, () => consumers.forEach((consumer) => consumer.end(this.outcome?.error)))
   }
 }

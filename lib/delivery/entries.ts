@@ -1,7 +1,6 @@
 import { runtime, type Bytes } from '#runtime'
 import type { SseEvent } from '../sse/fields.js'
-import type { Item } from './delivery.js'
-import type { SharedDelivery } from './shared-delivery.js'
+import type { Delivery, Item } from './delivery.js'
 
 /** `raw` is the block's text as sent, without its closing blank line. */
 export interface SseEntry {
@@ -37,7 +36,7 @@ export type Mode = 'sse' | 'binary'
 export interface EntrySource {
   readonly ref: number
   readonly mode: Mode
-  readonly delivery: SharedDelivery
+  readonly delivery: Delivery
   cancel(error?: Error): void
 }
 

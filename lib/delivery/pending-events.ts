@@ -1,10 +1,30 @@
-import { Queue } from '../util/queue.js'
-import type { CheckpointWriter } from './checkpoint-writer.js'
-import type { Hold, Receipt } from './receipts.js'
+import { LinkedList, type ListNode } from '../util/linked-list.js'
+import type { CheckpointWriter, Progress } from './checkpoint-writer.js'
+
+/** Stands for one event until it is done. */
+export interface Receipt {
+  readonly pending: PendingEvents
+  /** Its place among all events, of any stream. */
+  readonly order: number
+  /** The memory that it counts for against the queue's limit. With 0 it does not count. */
+  readonly size: number
+  /** The id to resume from to get this event again. */
+  before: string
+  holds: number
+  /** Its place among the held events. */
+  node?: ListNode<Receipt> | undefined
+}
+
+/**
+ * Why an event is held:
+ * - `'work'`: something is working on it.
+ * - `'block'`: the same, and its stream is to deliver nothing more meanwhile.
+ * - a function: it waits for more events, and calling this makes it go on without them.
+ */
+export type Hold = 'work' | 'block' | (() => void)
 
 /** The events of one stream that have been delivered and are not yet done. */
-export class PendingEvents {
-  /** The id as of the last event that was delivered. */
+export class PendingEvents implements Progress {
   cursor = ''
   /** What they count for against the queue's limit. */
   entries = 0
@@ -15,11 +35,8 @@ export class PendingEvents {
   working = 0
   /** Set if the stream has a checkpoint. */
   writer: CheckpointWriter | undefined
-  /**
-   * In the order of delivery, from the first that is held. Some of the others may be done by now.
-   * A `LinkedList` would be simpler, but `sse` in the web build has no room for one.
-   */
-  #undone: Queue<Receipt> | undefined
+  /** In the order of delivery, which matters to a checkpoint alone. */
+  readonly #held = new LinkedList<Receipt>()
   /** Drained after each release. */
   readonly #queue: { drain(): void }
   /** The earliest event that will never be done. */
@@ -30,19 +47,18 @@ export class PendingEvents {
     this.#queue = queue
   }
 
-  /** The id up to which every event is done. Not to be read while one is being delivered. */
   get position(): string {
-    const first = this.#undone?.at(0)
+    const held = this.#held.first?.value
     const failed = this.#failed
-    return (first && !(failed && failed.order < first.order) ? first : failed)?.before ?? this.cursor
+    const earliest = held && failed ? (held.order < failed.order ? held : failed) : (held ?? failed)
+    return earliest?.before ?? this.cursor
   }
 
   hold(receipt: Receipt, kind: Hold): void {
     if (typeof kind === 'function') (this.#flushes ??= new Set()).add(kind)
     else this.#countHolds(kind, 1)
     if (receipt.holds++ > 0) return
-    // Their order matters to a checkpoint alone.
-    if (this.writer) (this.#undone ??= new Queue()).push(receipt)
+    if (this.writer) receipt.node = this.#held.add(receipt)
     this.#countEvent(receipt, 1)
   }
 
@@ -50,8 +66,8 @@ export class PendingEvents {
     if (typeof kind === 'function') this.#flushes?.delete(kind)
     else this.#countHolds(kind, -1)
     if (--receipt.holds === 0) {
+      if (receipt.node) this.#held.remove(receipt.node)
       this.#countEvent(receipt, -1)
-      if (this.#undone) this.#forgetDone(this.#undone)
     }
     this.#queue.drain()
   }
@@ -60,18 +76,10 @@ export class PendingEvents {
     if (!this.#failed || order < this.#failed.order) this.#failed = { order, before }
   }
 
-  /** Makes whatever is waiting for more events go on without them. */
   flush(): void {
     const flushes = this.#flushes
     this.#flushes = undefined
     for (const flush of flushes ?? []) flush()
-  }
-
-  #forgetDone(undone: Queue<Receipt>): void {
-    while (undone.at(0)?.holds === 0) undone.shift()
-    // Behind an event that takes long, any number may be done. They must not pile up.
-    if (undone.length <= 2 * this.entries) return
-    for (const receipt of undone.removeAll()) if (receipt.holds > 0) undone.push(receipt)
   }
 
   #countHolds(kind: 'work' | 'block', change: number): void {

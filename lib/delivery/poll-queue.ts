@@ -1,24 +1,29 @@
 import { noop } from '../util/async.js'
 import { endEntry, itemEntry, type Entry, type EntrySource } from './entries.js'
-import { release, type Receipt } from './receipts.js'
+import type { Receipt } from './pending-events.js'
+import { release } from './receipts.js'
 
 /** The connection's queue: a view, in order of arrival, of what its streams hold that nobody has claimed. */
 export class PollQueue {
   /** Streams that have queued something, or have ended. */
-  readonly sources = new Set<EntrySource>()
+  readonly #sources: Set<EntrySource>
   /** One for each stream in the last result of `collect`, which is done at the next call. */
   readonly #receipts: Receipt[] = []
 
+  constructor(sources: Set<EntrySource>) {
+    this.#sources = sources
+  }
+
   get depth(): number {
     let depth = 0
-    for (const { delivery } of this.sources) depth += delivery.length + (delivery.outcome ? 1 : 0)
+    for (const { delivery } of this.#sources) depth += delivery.length + (delivery.outcome ? 1 : 0)
     return depth
   }
 
   collect(): Entry[] {
-    const sources = [...this.sources]
+    const sources = [...this.#sources]
     // A save that is under way may yet fail, and the end entry has to say so.
-    const saving = sources.filter(({ delivery }) => delivery.pending.writer?.saving !== undefined)
+    const saving = new Set(sources.filter(({ delivery }) => delivery.pending.writer?.saving !== undefined))
     release(this.#receipts.splice(0), noop)
 
     const entries: Entry[] = []
@@ -37,8 +42,8 @@ export class PollQueue {
         entries.push(itemEntry(source, item))
         if (mixed) orders.push(item.order)
       }
-      if (outcome && saving.includes(source)) continue
-      this.sources.delete(source)
+      if (outcome && saving.has(source)) continue
+      this.#sources.delete(source)
       if (!outcome) continue
       entries.push(endEntry(source, outcome.error))
       orders.push(outcome.order)

@@ -2,32 +2,12 @@
 // the events that it was made from can be kept in one place. Whatever keeps the value takes a hold on them, makes
 // them current again when it passes its result on, and then releases the hold.
 import type { CheckpointWriter } from './checkpoint-writer.js'
-import type { PendingEvents } from './pending-events.js'
-
-/** Stands for one event until it is done. */
-export interface Receipt {
-  readonly pending: PendingEvents
-  /** Its place among all events, of any stream. */
-  readonly order: number
-  /** The memory that it counts for against the queue's limit. With 0 it does not count. */
-  readonly size: number
-  /** The id to resume from to get this event again. */
-  before: string
-  holds: number
-}
+import type { Hold, Receipt } from './pending-events.js'
 
 export type Receipts = Receipt | readonly Receipt[]
 
 /** For what is emitted on behalf of no event, such as the end. */
 export const NO_RECEIPTS: Receipts = []
-
-/**
- * Why an event is held:
- * - `'work'`: something is working on it.
- * - `'block'`: the same, and its stream is to deliver nothing more meanwhile.
- * - a function: it waits for more events, and calling this makes it go on without them.
- */
-export type Hold = 'work' | 'block' | (() => void)
 
 interface Current {
   /** `undefined` outside any delivery. */
@@ -38,10 +18,7 @@ interface Current {
 
 const globals = globalThis as Record<symbol, Current | undefined>
 
-/**
- * Global, so that a feed of one build of this package and an operator of another still work together.
- * The members that they reach through it must keep their names: see scripts/internal-members.js.
- */
+/** Global, so that a feed of one build of this package and an operator of the other still work together. */
 export const current: Current = (globals[Symbol.for('shotgun-sse.receipts.2')] ??= { receipts: undefined })
 
 export function withReceipts<T>(receipts: Receipts | undefined, run: () => T): T {

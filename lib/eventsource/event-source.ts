@@ -7,7 +7,7 @@ import { statusProblem, type Problem } from '../http/refusal.js'
 import { contentTypeOf } from '../http/response-headers.js'
 import type { StreamNotice } from '../notices.js'
 import type { SseEvent } from '../sse/fields.js'
-import type { StreamConfig } from '../stream/config.js'
+import type { Rules } from '../stream/config.js'
 import type { RetryInfo } from '../stream/options.js'
 import type { RunningStream } from '../stream/running-stream.js'
 import { browser } from '../util/browser.js'
@@ -20,8 +20,8 @@ const DEFAULT_RETRY = 3000
 const FINAL = ['http_status', 'invalid_argument', 'invalid_data', 'too_large']
 
 /** Where the HTML standard's rules differ from ours. */
-const STANDARD_RULES: Partial<StreamConfig> = {
-  judgeResponse(_: StreamConfig, status: number, headers: ResponseHeaders): 'sse' | Problem {
+const STANDARD_RULES: Rules = {
+  judgeResponse(_, status: number, headers: ResponseHeaders): 'sse' | Problem {
     if (status !== 200) return ['http_status', statusProblem(status, headers)[1]]
     const type = contentTypeOf(headers)
     return type === 'text/event-stream' ? 'sse' : ['http_status', `${type || 'no type'}, not text/event-stream`]

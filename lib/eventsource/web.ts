@@ -1,6 +1,6 @@
 // The entry `shotgun-sse/eventsource` for browsers and workers.
 import type { CommonOptions } from '../connection/options.js'
-import { streamPlatform } from '../fetch/platform.js'
+import { webPlatform } from '../fetch/platform.js'
 import { BaseEventSource } from './event-source.js'
 
 export { ErrorEvent, type EventSourceEventMap } from './event-source.js'
@@ -13,6 +13,6 @@ export interface EventSourceInit extends CommonOptions {
 /** The WHATWG class on `fetch`, so that it can send headers. */
 export class EventSource extends BaseEventSource {
   constructor(url: string | URL, init?: EventSourceInit) {
-    super(streamPlatform, url, init)
+    super(webPlatform, url, init)
   }
 }

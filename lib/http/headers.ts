@@ -79,7 +79,10 @@ export function withoutCredentials(headers: HeaderMap): EditableHeaders {
 
 /** For a notice, which may well end up in a log. */
 export function safeToLog(headers: ResponseHeaders): ResponseHeaders {
-  return Object.fromEntries(Object.entries(headers).filter(([name]) => !CREDENTIAL.test(name))) as ResponseHeaders
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => !CREDENTIAL.test(name))) as Record<
+    string,
+    string
+  >
 }
 
 function readHeaders(given: unknown): HeaderMap {

@@ -17,7 +17,7 @@ export function toResponseHeaders(fields: Iterable<Field>): ResponseHeaders {
     list.push(trimField(value))
     lists.set(name, list)
   }
-  return Object.fromEntries(Array.from(lists, ([name, list]) => [name, combine(name, list)])) as ResponseHeaders
+  return Object.fromEntries(Array.from(lists, ([name, list]) => [name, combine(name, list)])) as Record<string, string>
 }
 
 function combine(name: string, values: string[]): string | string[] {

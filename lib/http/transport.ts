@@ -1,6 +1,5 @@
 import type { Bytes, ResponseHeaders } from '#runtime'
 import type { ShotgunError } from '../errors.js'
-import type { Informational } from '../notices.js'
 import type { InContext } from '../util/runtime.js'
 import type { Request } from './request.js'
 
@@ -29,6 +28,13 @@ export interface TransportInfo {
   connections: number
   /** Requests waiting for a socket. */
   waiting: number
+}
+
+/** The notice of a 1xx response. */
+export interface Informational {
+  type: 'informational'
+  statusCode: number
+  headers: ResponseHeaders
 }
 
 export interface SendOptions {

@@ -6,7 +6,6 @@ import type { Protocol } from '../http/transport.js'
 import { aBoolean, aFunction, aName, aTimeout, checkOptions, countFrom } from '../util/checks.js'
 import { hasMethods, isRecord, must, nested, oneOf, withDefaults, type Checks } from '../util/checks.js'
 import type { CookieJar } from './cookies.js'
-import { parseOrigin } from './dial/address.js'
 import { checkProxy, type ProxyOption } from './dial/proxy-route.js'
 import type { TlsOptions } from './dial/tls.js'
 import { DEFAULT_POOL, POOL_CHECKS, type PoolLimits, type PoolOptions } from './pool/policy.js'
@@ -117,8 +116,11 @@ export function resolveSettings(
   const settings = layers.reduce<Settings>(overlay, DEFAULTS)
   if (settings.fetch) refuseSocketOptions(profile === 'default' ? [options] : [named, options])
   else checkCombination(settings)
-  const withHeaders = layers.filter(({ headers, basicAuth }) => headers !== undefined || basicAuth)
-  return [settings, withHeaders.reduce<HeaderMap>(mergeHeaders, parseOrigin(origin).headers)]
+  const firstHeaders: HeaderMap = new Map([
+    ['host', ['Host', new URL(origin).host]],
+    ['user-agent', ['User-Agent', 'shotgun-sse']],
+  ])
+  return [settings, layers.reduce<HeaderMap>(mergeHeaders, firstHeaders)]
 }
 
 /** Most connections change nothing, and then share the object that they started from. */

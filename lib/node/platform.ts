@@ -2,7 +2,6 @@ import { Client, type Platform } from '../connection/client.js'
 import type { Location } from '../connection/location.js'
 import { fetchTransport } from '../fetch/transport.js'
 import { Cookies, withCookies } from './cookies.js'
-import { parseOrigin } from './dial/address.js'
 import { CONNECTION_CHECKS, resolveSettings, type ConnectionOptions, type Settings } from './options.js'
 import { withTracing } from './tracing.js'
 import { SocketTransport } from './transport/socket-transport.js'
@@ -14,8 +13,7 @@ export class NodeClient extends Client {
   readonly sockets: SocketTransport | undefined
 
   constructor(location: Location, options: ConnectionOptions) {
-    // The same text, but one string for all clients of this origin.
-    const origin = parseOrigin(location.origin).href
+    const { origin } = location
     const [settings, headers] = resolveSettings(origin, options, location.credentials)
     super(origin, headers, settings)
     this.settings = settings
@@ -23,11 +21,6 @@ export class NodeClient extends Client {
     this.sockets = settings.fetch ? undefined : new SocketTransport(this, settings)
     const transport = this.sockets ?? fetchTransport(settings)
     this.transport = withTracing(this.cookies ? withCookies(transport, this.cookies) : transport)
-  }
-
-  dispose(): void {
-    // An upload may outlast its response.
-    this.tasks.windDown(() => void this.transport.close?.())
   }
 }
 

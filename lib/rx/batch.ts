@@ -1,6 +1,7 @@
 import { runtime } from '#runtime'
 import { Observable, type OperatorFunction } from '#rxjs'
-import { abandon, hold, listOf, NO_RECEIPTS, release, withReceipts, type Receipt } from '../delivery/receipts.js'
+import type { Receipt } from '../delivery/pending-events.js'
+import { abandon, hold, listOf, NO_RECEIPTS, release, withReceipts } from '../delivery/receipts.js'
 import { invalid } from '../errors.js'
 import { aDelay, checkOptions, countFrom } from '../util/checks.js'
 import { startTimer, type Timer } from '../util/timers.js'

@@ -2,10 +2,9 @@ import { runtime, type ResponseHeaders } from '#runtime'
 import type { Entry } from '../delivery/entries.js'
 import { entryHandler } from '../delivery/entry-handler.js'
 import { REQUEST_CHECKS } from '../http/sync-request.js'
-import { rawBlocks } from '../sse/raw-blocks.js'
 import { configureStream } from '../stream/config.js'
-import { ConnectionStream, type ConnectionContext } from '../stream/connection-stream.js'
 import { STREAM_CHECKS, type BinaryRequestOptions, type SseRequestOptions } from '../stream/options.js'
+import { RunningStream, type StreamContext } from '../stream/running-stream.js'
 import { aBoolean, aFunction, checkOptions, oneOf, type Checks } from '../util/checks.js'
 import { Feed } from './feed.js'
 import { fromDelivery } from './from-delivery.js'
@@ -14,9 +13,9 @@ import { fromDelivery } from './from-delivery.js'
 export class Stream<T> extends Feed<T> {
   /** Marks its entries and notices. */
   readonly ref: number
-  readonly #stream: ConnectionStream
+  readonly #stream: RunningStream
 
-  constructor(stream: ConnectionStream) {
+  constructor(stream: RunningStream) {
     super(fromDelivery(() => stream.delivery))
     this.ref = stream.ref
     this.#stream = stream
@@ -68,7 +67,7 @@ const ASYNC_REQUEST_CHECKS: Checks<SseRequestOptions & { maxBodySize: number }> 
 
 /** Resolves on the headers of the first accepted response. */
 export function startStream<T>(
-  context: ConnectionContext,
+  context: StreamContext,
   method: string,
   path: string,
   options: SseRequestOptions | BinaryRequestOptions,
@@ -77,7 +76,7 @@ export function startStream<T>(
   const config = configureStream(context, { mode: options.asyncMode ?? 'binary', cold: false, method, path }, options)
   const handleEvent = options.handleEvent as ((entry: Entry) => unknown) | undefined
   return new Promise((resolve, reject) => {
-    const stream = new ConnectionStream(context, Object.assign(config, { rawBlocks }), runtime.captureContext())
+    const stream = new RunningStream(context, config, runtime.captureContext())
     stream.onStarted = (error) => {
       if (error) return reject(error)
       resolve(new Stream(stream))

@@ -3,8 +3,6 @@ import { MAX_LEADING_COMMENTS } from './framer.js'
 
 const BLANK_LINES = /(?:\r\n|\r(?!\n)|\n){2,}/
 
-export type RawBlocks = typeof rawBlocks
-
 /** The text of each event in some whole blocks, without its closing blank line, unless it takes the framer to tell. */
 export function rawBlocks(text: string, { events, comments }: Fields): string[] | undefined {
   if (comments.length > 0 && text.length > MAX_LEADING_COMMENTS) return undefined

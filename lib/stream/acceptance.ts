@@ -1,8 +1,9 @@
 import type { Bytes, ResponseHeaders } from '#runtime'
+import type { Mode } from '../delivery/entries.js'
 import { statusProblem, type Problem } from '../http/refusal.js'
 import { contentTypeOf } from '../http/response-headers.js'
 import type { BodyFormat } from './body-parser.js'
-import type { StreamConfig } from './config.js'
+import type { StreamOptions } from './options.js'
 
 const JSON_TYPE = /^application\/(.+\+)?json$/
 const JSON_REMEDY = 'set acceptJson: true to take it as one event'
@@ -12,7 +13,7 @@ const NOT_CONTENT = [0x09, 0x0a, 0x0d, 0x20, 0xef, 0xbb, 0xbf]
 
 /** How to read a response as the stream, or why it cannot be. */
 export function judgeResponse(
-  { mode, options }: StreamConfig,
+  { mode, options }: { mode: Mode; options: StreamOptions },
   status: number,
   headers: ResponseHeaders,
 ): BodyFormat | Problem {
@@ -35,7 +36,7 @@ export function firstCharacter(chunks: Bytes[]): string | undefined {
 }
 
 /** A response that was let through without the right type may show by its first character that it has no events. */
-export function judgeContent({ options }: StreamConfig, headers: ResponseHeaders, first: string): Problem | undefined {
+export function judgeContent(options: StreamOptions, headers: ResponseHeaders, first: string): Problem | undefined {
   const type = contentTypeOf(headers)
   if (first === '<' && !type && options.checkContentType !== false) {
     return ['content_type', `markup, not an event stream; ${REMEDY}`]

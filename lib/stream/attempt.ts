@@ -98,7 +98,7 @@ export class Attempt implements Receiver {
   onHeaders(statusCode: number, headers: ResponseHeaders, url = ''): void {
     this.head = { statusCode, headers }
     this.#url = url
-    const result = this.#config.judgeResponse(this.#config, statusCode, headers)
+    const result = this.#config.rules.judgeResponse(this.#config, statusCode, headers)
     if (typeof result === 'string') this.#accept(result)
     else this.#refuse(result)
   }
@@ -156,7 +156,7 @@ export class Attempt implements Receiver {
     const first = firstCharacter(chunks)
     if (first === undefined) return
     this.#sawContent = true
-    const problem = judgeContent(this.#config, this.head!.headers, first)
+    const problem = judgeContent(this.#config.options, this.head!.headers, first)
     if (problem) this.#refuse(problem)
   }
 

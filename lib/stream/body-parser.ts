@@ -3,7 +3,7 @@ import type { TextNotice } from '../notices.js'
 import { decodeWindows } from '../sse/blocks.js'
 import { DEFAULT_EVENT_NAME, readBlock, readBlocks, type Fields, type SseEvent } from '../sse/fields.js'
 import { eventTooLarge, Framer, type BlockSink } from '../sse/framer.js'
-import type { RawBlocks } from '../sse/raw-blocks.js'
+import { rawBlocks } from '../sse/raw-blocks.js'
 import { bodyText, ByteBuffer, LONGEST_TEXT, MiB } from '../util/bytes.js'
 
 const DEFAULT_MAX_EVENT_SIZE = 64 * MiB
@@ -26,13 +26,13 @@ export class BodyParser implements BlockSink {
   retry: number | undefined
   readonly #sink: BodySink
   readonly #maxEventSize: number
-  readonly #rawBlocks: RawBlocks | undefined
+  readonly #keepsRaw: boolean
   #framer: Framer | undefined
   #json: ByteBuffer | undefined
 
-  constructor(sink: BodySink, rawBlocks: RawBlocks | undefined, maxEventSize = DEFAULT_MAX_EVENT_SIZE) {
+  constructor(sink: BodySink, keepsRaw: boolean, maxEventSize = DEFAULT_MAX_EVENT_SIZE) {
     this.#sink = sink
-    this.#rawBlocks = rawBlocks
+    this.#keepsRaw = keepsRaw
     this.#maxEventSize = Math.min(maxEventSize, LONGEST_TEXT)
   }
 
@@ -76,8 +76,8 @@ export class BodyParser implements BlockSink {
     let characters = 0
     for (const text of windows) {
       const fields = readBlocks(text, id)
-      const raws = fields && this.#rawBlocks?.(text, fields)
-      if (!fields || (this.#rawBlocks && !raws)) return false
+      const raws = fields && this.#keepsRaw ? rawBlocks(text, fields) : undefined
+      if (!fields || (this.#keepsRaw && !raws)) return false
       parsed.push([fields, raws])
       characters += text.length
       id = fields.id

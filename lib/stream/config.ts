@@ -5,7 +5,6 @@ import type { Context } from '../http/context.js'
 import { isFieldValue, LAST_EVENT_ID, setHeader, utf8Field, withoutBodyHeaders } from '../http/headers.js'
 import { buildRequest, DEFAULT_TIMEOUT, readMethod, type Request, type RequestBase } from '../http/request.js'
 import { isSpent } from '../http/streamed-body.js'
-import type { RawBlocks } from '../sse/raw-blocks.js'
 import { inBrowser } from '../util/browser.js'
 import { fromByteString, KiB } from '../util/bytes.js'
 import { checkOptions, withDefaults } from '../util/checks.js'
@@ -29,24 +28,36 @@ export interface StreamConfig {
   readonly timeout: number
   readonly reconnect: Reconnect
   readonly backoff: Backoff
-  /** Given if its entries show each event's text. */
-  readonly rawBlocks?: RawBlocks
-  /** The two rules in which `EventSource` differs. */
+  /** Whether its entries show each event's text. */
+  readonly keepsRaw: boolean
+  readonly rules: Rules
+}
+
+/** The two rules in which `EventSource` differs from our own streams. */
+export interface Rules {
   readonly judgeResponse: typeof judgeResponse
   readonly retryDelay: typeof retryDelay
 }
+
+const OUR_RULES: Rules = { judgeResponse, retryDelay }
+
+const NEED_EVENTS = ['checkpoint', 'until', 'acceptJson'] as const
 
 interface Start extends Pick<Request, 'method' | 'path'> {
   mode: Mode
   /** Whether it starts on subscription. */
   cold: boolean
+  rules?: Rules | undefined
 }
 
 export function configureStream(
   context: RequestBase & Pick<Context, 'timeout'>,
-  { mode, cold, method, path }: Start,
+  { mode, cold, method, path, rules = OUR_RULES }: Start,
   options: StreamOptions,
 ): StreamConfig {
+  const needsEvents = NEED_EVENTS.find((name) => (options[name] ?? false) !== false)
+  if (needsEvents && mode !== 'sse') throw invalid(`${needsEvents} needs a stream in sse mode`)
+
   const request = buildRequest(context, method, path, options)
   const { headers } = request
   if (mode === 'sse') {
@@ -70,8 +81,8 @@ export function configureStream(
     timeout: options.timeout ?? context.timeout ?? (cold ? FEED_TIMEOUT : DEFAULT_TIMEOUT),
     reconnect: options.reconnect ?? (!resumable ? 'never' : cold ? 'always' : 'on-drop'),
     backoff: withDefaults(DEFAULT_BACKOFF, options.backoff),
-    judgeResponse,
-    retryDelay,
+    keepsRaw: !cold,
+    rules,
   }
 }
 

@@ -1,11 +1,12 @@
 import type { Bytes } from '#runtime'
 import type { Delivery } from '../delivery/delivery.js'
-import { hasCode, ShotgunError, toError } from '../errors.js'
+import { hasCode, invalid, ShotgunError, toError } from '../errors.js'
 import { urlOf } from '../http/request.js'
 import { discardUnsent, isSpent } from '../http/streamed-body.js'
 import { isSafe, type Transport } from '../http/transport.js'
 import type { StreamNoticeBody, TextNotice } from '../notices.js'
 import type { SseEvent } from '../sse/fields.js'
+import { soon } from '../util/async.js'
 import { browser } from '../util/browser.js'
 import type { InContext } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
@@ -33,9 +34,9 @@ export interface LifecycleOwner {
   readonly delivery: Delivery
   /** The async context of the call that started the stream. */
   readonly inContext: InContext
-  onOpen?(head: ResponseHead): void
+  onOpen(head: ResponseHead): void
   /** Something has been queued. */
-  onItems?(): void
+  onItems(): void
   /** There will be no more attempts. Not called after `stop()`. */
   onFinished(error: Error | undefined): void
   notify(notice: StreamNoticeBody): void
@@ -43,13 +44,13 @@ export interface LifecycleOwner {
 
 /** A stream's attempts, one after another, and the way from their bodies to the queue. */
 export class Lifecycle implements AttemptListener, BodySink {
-  readonly parser: BodyParser
-  protected readonly config: StreamConfig
-  protected state: State = 'loading'
-  protected lastError: Error | undefined
-  protected hasOpened = false
+  readonly #parser: BodyParser
+  readonly #config: StreamConfig
+  #state: State = 'loading'
+  #lastError: Error | undefined
+  #hasOpened = false
   /** Whether the running attempt is to be the last. */
-  protected windingDown = false
+  #windingDown = false
   readonly #transport: Transport
   readonly #owner: LifecycleOwner
   /** Here, because it is read for every event. */
@@ -63,38 +64,58 @@ export class Lifecycle implements AttemptListener, BodySink {
 
   constructor(transport: Transport, config: StreamConfig, owner: LifecycleOwner) {
     this.#transport = transport
-    this.config = config
+    this.#config = config
     this.#owner = owner
     this.#until = config.options.until
-    this.parser = new BodyParser(this, config.rawBlocks, config.options.maxEventSize)
+    this.#parser = new BodyParser(this, config.keepsRaw, config.options.maxEventSize)
   }
 
   get stopped(): boolean {
-    return this.state === 'stopped'
+    return this.#state === 'stopped'
   }
 
   start(): void {
     const { pending } = this.#owner.delivery
     const begin = (): void => {
-      this.parser.lastEventId = pending.cursor
-      if (this.state === 'loading') this.attemptWhenThereIsRoom()
+      this.#parser.lastEventId = pending.cursor
+      if (this.#state === 'loading') this.#attemptWhenThereIsRoom()
     }
-    pending.cursor = this.config.firstId
+    pending.cursor = this.#config.firstId
     if (pending.writer)
-      pending.writer.load(urlOf(this.config.request)).then(begin, (error: Error) => this.finish(error))
+      pending.writer.load(urlOf(this.#config.request)).then(begin, (error: Error) => this.#finish(error))
     else begin()
   }
 
   stop(): void {
-    this.enter('stopped')
-    discardUnsent(this.config.request.body)
+    this.#enter('stopped')
+    discardUnsent(this.#config.request.body)
+  }
+
+  /** Lets the running attempt be the last. */
+  windDown(): void {
+    this.#windingDown = true
+    if (this.#state === 'attempting' || this.#state === 'loading') return
+    this.#finish(this.#hasOpened && this.#until === undefined ? undefined : this.#lastError)
+  }
+
+  restart(): void {
+    if (this.stopped || this.#state === 'restarting' || this.#windingDown) return
+    if (!canResend(this.#config))
+      throw invalid('restart() cannot send a streamed body again; give one from beforeAttempt')
+    this.#enter('restarting')
+    // The caller may be a callback in the middle of a read.
+    soon(() => {
+      if (this.#state === 'restarting') this.#parser.endBody(false)
+      this.#lastError = undefined
+      if (this.#state === 'restarting') this.#attemptWhenThereIsRoom()
+    })
   }
 
   /** Makes the socket follow the queue. */
   onPressure(): void {
     const { full, paused } = this.#owner.delivery
     this.#attempt?.setPaused(full || paused)
-    if (this.state === 'due') this.attemptWhenThereIsRoom()
+    if (this.#state === 'due') this.#attemptWhenThereIsRoom()
   }
 
   notify(notice: StreamNoticeBody): void {
@@ -102,15 +123,15 @@ export class Lifecycle implements AttemptListener, BodySink {
   }
 
   onOpen(head: ResponseHead, notice: StreamNoticeBody): void {
-    this.hasOpened = true
-    this.lastError = undefined
+    this.#hasOpened = true
+    this.#lastError = undefined
     this.onPressure()
-    this.#owner.onOpen?.(head)
+    this.#owner.onOpen(head)
     this.notify(notice)
   }
 
   onBody(chunks: Bytes[], format: BodyFormat): boolean {
-    this.#owner.inContext(() => this.parser.read(chunks, format))
+    this.#owner.inContext(() => this.#parser.read(chunks, format))
     return this.#afterRead()
   }
 
@@ -120,17 +141,17 @@ export class Lifecycle implements AttemptListener, BodySink {
     if (this.stopped) return
     let isLast = false
     if (typeof until === 'string') {
-      if (event.data.trim() === until.trim()) return this.finish(undefined)
+      if (event.data.trim() === until.trim()) return this.#finish(undefined)
     } else if (until) {
       try {
         isLast = until(event)
       } catch (error) {
-        return this.finish(toError(error))
+        return this.#finish(toError(error))
       }
     }
     this.#sawItem = true
-    this.#owner.delivery.push(value, size, this.parser.lastEventId, raw)
-    if (isLast) this.finish(undefined)
+    this.#owner.delivery.push(value, size, this.#parser.lastEventId, raw)
+    if (isLast) this.#finish(undefined)
   }
 
   onId(id: string): void {
@@ -146,21 +167,21 @@ export class Lifecycle implements AttemptListener, BodySink {
 
   onAttemptEnd(error: Error | undefined): void {
     const { name, format, head, openedAt } = this.#attempt!
-    const { flushOnEnd } = this.config.options
-    this.parser.endBody(!error, flushOnEnd)
+    const { flushOnEnd } = this.#config.options
+    this.#parser.endBody(!error, flushOnEnd)
     this.#afterRead()
     // A callback may have cancelled or restarted the stream.
-    if (this.state !== 'attempting') return
-    if (!error && format === 'json') return this.finish(undefined)
+    if (this.#state !== 'attempting') return
+    if (!error && format === 'json') return this.#finish(undefined)
 
     if (Date.now() - openedAt >= HEALTHY_AFTER && !hasCode(error, 'idle_timeout')) this.#failures = 0
     if (this.#until !== undefined) error ??= new ShotgunError('dropped', `${name} ended before its last event (until)`)
-    this.#decide(error, head?.statusCode).catch((thrown) => this.finish(toError(thrown)))
+    this.#decide(error, head?.statusCode).catch((thrown) => this.#finish(toError(thrown)))
   }
 
   /** Every change of state goes through here, and ends what the state before had running. */
-  protected enter(state: State): void {
-    this.state = state
+  #enter(state: State): void {
+    this.#state = state
     this.#stopWaiting?.()
     this.#stopWaiting = undefined
     if (this.#attempt?.over === false) this.#attempt.abort()
@@ -171,7 +192,7 @@ export class Lifecycle implements AttemptListener, BodySink {
     this.#sawItem = false
     if (sawItem) {
       this.#failures = 0
-      if (!this.stopped) this.#owner.onItems?.()
+      if (!this.stopped) this.#owner.onItems()
     }
     this.#owner.delivery.drain()
     return sawItem
@@ -179,44 +200,47 @@ export class Lifecycle implements AttemptListener, BodySink {
 
   async #decide(error: Error | undefined, statusCode: number | undefined): Promise<void> {
     const attempt = this.#attempt!
-    const { options, reconnect, request } = this.config
+    const { options, reconnect, request } = this.#config
     let step = nextStep({
       error,
       statusCode,
       reconnect,
       waitForServer: options.waitForServer === true,
-      hasOpened: this.hasOpened,
+      hasOpened: this.#hasOpened,
       repeatable: isSafe(request.method),
       // Not twice in a row: the second 401 was the answer to a fresh token.
-      mayRefresh: options.beforeAttempt !== undefined && (this.lastError as ShotgunError)?.statusCode !== 401,
+      mayRefresh: options.beforeAttempt !== undefined && (this.#lastError as ShotgunError)?.statusCode !== 401,
     })
-    this.lastError = error
-    if (this.windingDown || !canResend(this.config)) return this.finish(error)
+    this.#lastError = error
+    if (this.#windingDown || !canResend(this.#config)) return this.#finish(error)
     if (options.shouldRetry) {
-      this.enter('deciding')
+      this.#enter('deciding')
       const answer = await options.shouldRetry({ error, attempt: attempt.number })
-      if (this.state !== 'deciding' || this.#attempt !== attempt) return
+      if (this.#state !== 'deciding' || this.#attempt !== attempt) return
       if (typeof answer === 'boolean') step = answer ? 'retry' : 'stop'
     }
-    if (step === 'stop') this.finish(error)
+    if (step === 'stop') this.#finish(error)
     else if (step === 'refresh') this.#wait(0, error as ShotgunError)
     else this.#backOff(error as ShotgunError | undefined)
   }
 
   #backOff(error: ShotgunError | undefined): void {
-    const { backoff, retryDelay } = this.config
+    const { backoff, rules } = this.#config
     if (this.#failures >= backoff.attempts) {
       const gaveUp = `${this.#attempt!.name} made no progress in ${backoff.attempts} retries (backoff.attempts)`
       const message = `${gaveUp}. ${error?.message ?? 'The server ended the response'}`
-      return this.finish(new ShotgunError('retries_exhausted', message, { cause: error }))
+      return this.#finish(new ShotgunError('retries_exhausted', message, { cause: error }))
     }
     const retryAfter = readRetryAfter(error?.headers?.['retry-after'], Date.now())
-    this.#wait(retryDelay(backoff, this.#failures++, { retry: this.parser.retry, retryAfter }, Math.random()), error)
+    this.#wait(
+      rules.retryDelay(backoff, this.#failures++, { retry: this.#parser.retry, retryAfter }, Math.random()),
+      error,
+    )
   }
 
   #wait(delay: number, error: ShotgunError | undefined): void {
-    const wake = (): void => this.attemptWhenThereIsRoom()
-    this.enter('waiting')
+    const wake = (): void => this.#attemptWhenThereIsRoom()
+    this.#enter('waiting')
     const timer: Timer = startTimer(delay, wake)
     // A page that is back online need not sit out a delay that being offline caused.
     if (error && !error.statusCode) browser.addEventListener?.('online', wake)
@@ -227,30 +251,30 @@ export class Lifecycle implements AttemptListener, BodySink {
     this.notify({ type: 'retry', ...(error && { error }), delay, attempt: this.#attempt!.number + 1 })
   }
 
-  protected attemptWhenThereIsRoom(): void {
-    this.enter(this.#owner.delivery.full ? 'due' : 'attempting')
-    if (this.state === 'due') return
+  #attemptWhenThereIsRoom(): void {
+    this.#enter(this.#owner.delivery.full ? 'due' : 'attempting')
+    if (this.#state === 'due') return
     this.#owner.inContext(() => {
-      const attempt = (this.#attempt = new Attempt(this.config, (this.#attempt?.number ?? 0) + 1, this))
+      const attempt = (this.#attempt = new Attempt(this.#config, (this.#attempt?.number ?? 0) + 1, this))
       this.#send(attempt).catch((error) => attempt.onError(toError(error)))
     })
   }
 
   async #send(attempt: Attempt): Promise<void> {
-    const { lastEventId } = this.parser
-    const { beforeAttempt } = this.config.options
+    const { lastEventId } = this.#parser
+    const { beforeAttempt } = this.#config.options
     // Never at once, so that a subscriber can be attached, or gone again, before anything is sent.
     await Promise.resolve()
     if (attempt.over) return
-    const info = { attempt: attempt.number, lastEventId, error: this.lastError }
+    const info = { attempt: attempt.number, lastEventId, error: this.#lastError }
     const changes = beforeAttempt && (await beforeAttempt(info))
     if (attempt.over) return
-    const request = requestFor(this.config, lastEventId, changes ?? undefined)
-    if (isSpent(request.body)) this.finish(this.lastError)
+    const request = requestFor(this.#config, lastEventId, changes ?? undefined)
+    if (isSpent(request.body)) this.#finish(this.#lastError)
     else attempt.send(this.#transport, request, this.#owner)
   }
 
-  protected finish(error: Error | undefined): void {
+  #finish(error: Error | undefined): void {
     if (this.stopped) return
     this.stop()
     this.#owner.onFinished(error)

@@ -1,71 +1,78 @@
 import { CheckpointWriter, type SaveListener } from '../delivery/checkpoint-writer.js'
 import { DEFAULT_QUEUE_LIMIT, Delivery, type Source } from '../delivery/delivery.js'
+import type { EntrySource, Mode } from '../delivery/entries.js'
 import { NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
-import { warn, type ShotgunError } from '../errors.js'
+import { closedError, warn, type ShotgunError } from '../errors.js'
 import type { Context } from '../http/context.js'
 import type { StreamNoticeBody } from '../notices.js'
-import { abortError, isThenable, noop, onAbort } from '../util/async.js'
+import { isThenable, noop, onAbort } from '../util/async.js'
 import { withDefaults } from '../util/checks.js'
 import type { InContext } from '../util/runtime.js'
+import type { Task } from '../util/task-group.js'
 import { LONGEST_DELAY } from '../util/timers.js'
+import type { ResponseHead } from './attempt.js'
 import type { StreamConfig } from './config.js'
 import { Lifecycle, type LifecycleOwner } from './lifecycle.js'
 
-/** What every stream needs of its client. */
-export interface StreamContext extends Omit<Context, 'tasks' | 'notify'>, Partial<Pick<Context, 'notify'>> {
-  /** Called when a stream that has the client to itself has no more use for the network. */
-  dispose?(): void
+/** What a stream needs of its connection. */
+export interface StreamContext extends Context {
+  nextRef(): number
+  /** The streams that can still be cancelled, by ref. */
+  readonly streams: Map<number, RunningStream>
+  /** The streams that have entries for `events()`. */
+  readonly unpolled: Set<EntrySource>
 }
 
-/** One stream, as its signal and its checkpoint know it. It joins a lifecycle to a delivery. */
-export class RunningStream implements LifecycleOwner, Source, SaveListener {
+/** One stream, as its connection, its signal and its checkpoint know it. It joins a lifecycle to a delivery. */
+export class RunningStream implements LifecycleOwner, Source, SaveListener, EntrySource, Task {
   readonly ref: number
+  readonly mode: Mode
   readonly inContext: InContext
   readonly delivery: Delivery
   readonly lifecycle: Lifecycle
-  protected finished = false
-  /** Set while the signal can end the stream. */
-  protected unwatch: (() => void) | undefined
+  /** Of the latest accepted response. */
+  head: ResponseHead | undefined
+  /** Called once: on the first accepted response, or with what prevented it. */
+  onStarted: ((error: Error | undefined) => void) | undefined
+  /** Called once, when it has no more use for the network. */
+  onLastAttempt: (() => void) | undefined
   readonly #context: StreamContext
   readonly #config: StreamConfig
+  #finished = false
+  /** Set while the connection and the signal can end the stream. */
+  #unregister: (() => void) | undefined
   /** Runs during a pause. A socket that is not being read does not keep a process alive. */
   #keepAlive: ReturnType<typeof setInterval> | undefined
 
-  /** `inContext` is that of whoever starts it. Sharing a subscriber's saves entering it for each event. */
-  constructor(
-    context: StreamContext,
-    config: StreamConfig,
-    inContext: InContext,
-    ref = 1,
-    DeliveryKind = Delivery,
-    LifecycleKind = Lifecycle,
-  ) {
+  /** `inContext` is that of whoever starts it. */
+  constructor(context: StreamContext, config: StreamConfig, inContext: InContext) {
     const { signal, checkpoint, queueLimit } = config.options
-    if (signal?.aborted) throw abortError(signal)
-    this.ref = ref
+    context.tasks.admit(signal)
+    this.ref = context.nextRef()
+    this.mode = config.mode
     this.inContext = inContext
     this.#context = context
     this.#config = config
-    this.delivery = new DeliveryKind(this, withDefaults(DEFAULT_QUEUE_LIMIT, queueLimit))
-    this.lifecycle = new LifecycleKind(context.transport, config, this)
+    this.delivery = new Delivery(this, withDefaults(DEFAULT_QUEUE_LIMIT, queueLimit))
+    this.lifecycle = new Lifecycle(context.transport, config, this)
     const { pending } = this.delivery
     pending.writer = checkpoint && new CheckpointWriter(checkpoint, pending, this)
   }
 
   start(): this {
-    this.register()
+    this.#register()
     this.lifecycle.start()
     return this
   }
 
   cancel(error?: Error): void {
     this.lifecycle.stop()
-    this.finish(error, () => this.delivery.abort(error))
+    this.#finish(error, () => this.delivery.abort(error))
     this.onSettled()
   }
 
   notify(body: StreamNoticeBody): void {
-    const notice = Object.assign({}, body, { ref: this.ref })
+    const notice = { ...body, ref: this.ref }
     const onFailure = (error: unknown): void => warn('onNotice failed', error)
     withReceipts(NO_RECEIPTS, () => {
       try {
@@ -74,21 +81,53 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener {
       } catch (error) {
         onFailure(error)
       }
-      this.#context.notify?.(notice)
+      this.#context.notify(notice)
     })
   }
 
-  onFinished(error: Error | undefined): void {
-    this.finish(error, () => this.delivery.end(error))
+  // What its connection asks of it
+
+  close(): void {
+    this.cancel()
   }
+
+  windDown(): void {
+    this.lifecycle.windDown()
+  }
+
+  // What its lifecycle tells it
+
+  onOpen(head: ResponseHead): void {
+    const isFirst = !this.head
+    this.head = head
+    if (isFirst) this.onStarted?.(undefined)
+  }
+
+  onItems(): void {
+    if (!this.delivery.claimed) this.#context.unpolled.add(this)
+  }
+
+  onFinished(error: Error | undefined): void {
+    this.#finish(error, () => this.delivery.end(error))
+  }
+
+  // What its delivery tells it
 
   onPressure(): void {
     const paused = this.delivery.full || this.delivery.paused
     this.lifecycle.onPressure()
-    if (paused === (this.#keepAlive !== undefined) || !this.unwatch) return
+    if (paused === (this.#keepAlive !== undefined) || !this.#unregister) return
     clearInterval(this.#keepAlive)
     this.#keepAlive = paused ? setInterval(noop, LONGEST_DELAY) : undefined
     this.lifecycle.notify({ type: paused ? 'paused' : 'resumed' })
+  }
+
+  onAttach(): void {
+    this.#context.unpolled.delete(this)
+    // A short response is over before anyone can subscribe, yet its delivery is still the connection's work.
+    if (this.#unregister || this.delivery.length === 0 || !this.#context.tasks.accepting) return
+    this.#register()
+    this.onPressure()
   }
 
   onAbandoned(): void {
@@ -96,31 +135,44 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener {
   }
 
   onSettled(): void {
+    const unregister = this.#unregister
     clearInterval(this.#keepAlive)
-    this.unwatch?.()
-    this.unwatch = this.#keepAlive = undefined
+    this.#unregister = this.#keepAlive = undefined
+    unregister?.()
+  }
+
+  // What its checkpoint's writer tells it
+
+  onSaving(saving: Promise<void>): void {
+    this.#context.tasks.protect(saving)
   }
 
   onSaveFailed(error: ShotgunError): void {
-    if (!this.hasAudience) warn('After its stream ended', error)
+    const { listening, pending } = this.delivery
+    const isHeard = !this.#finished || listening || pending.writer!.awaited || this.#context.unpolled.has(this)
+    if (!isHeard) warn('After its stream ended', error)
     this.cancel(error)
   }
 
-  /** Whether anyone would hear of a failure now. */
-  protected get hasAudience(): boolean {
-    return !this.finished || this.delivery.listening || this.delivery.pending.writer!.awaited
-  }
-
-  protected register(): void {
-    const { signal } = this.#config.options
-    this.unwatch = onAbort(signal, (error) => this.cancel(error))
+  #register(): void {
+    const { tasks, streams } = this.#context
+    const unwatch = onAbort(this.#config.options.signal, (error) => this.cancel(error))
+    const removeTask = tasks.add(this)
+    streams.set(this.ref, this)
+    this.#unregister = () => {
+      unwatch()
+      streams.delete(this.ref)
+      removeTask()
+    }
   }
 
   /** There will be no more attempts. A cancel may still follow an end. */
-  protected finish(_error: Error | undefined, endDelivery: () => void): void {
-    const wasFinished = this.finished
-    this.finished = true
+  #finish(error: Error | undefined, endDelivery: () => void): void {
+    if (this.#finished) return endDelivery()
+    this.#finished = true
+    if (!this.head) this.onStarted?.(error ?? closedError())
     endDelivery()
-    if (!wasFinished) this.#context.dispose?.()
+    if (this.head) this.onItems()
+    this.onLastAttempt?.()
   }
 }

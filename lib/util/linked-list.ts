@@ -5,10 +5,7 @@ export interface ListNode<T> {
   linked: boolean
 }
 
-/**
- * A list with insertion at either end, and removal from anywhere, in constant time. It also stands in for a Set
- * of requests, whose outgrown tables would carry every finished one into V8's old generation.
- */
+/** A list with insertion at either end, and removal from anywhere, in constant time. */
 export class LinkedList<T> {
   first: ListNode<T> | undefined
   length = 0
@@ -30,13 +27,6 @@ export class LinkedList<T> {
     node.previous = node.next = undefined
     node.linked = false
     this.length--
-  }
-
-  /** A copy, so that any may be removed meanwhile. */
-  values(): T[] {
-    const values: T[] = []
-    for (let node = this.first; node; node = node.next) values.push(node.value)
-    return values
   }
 
   #connect(previous: ListNode<T> | undefined, next: ListNode<T> | undefined): void {

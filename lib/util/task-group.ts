@@ -1,6 +1,5 @@
 import { closedError } from '../errors.js'
 import { abortError } from './async.js'
-import { LinkedList } from './linked-list.js'
 
 /** Work that a connection has to end when it closes. */
 export interface Task {
@@ -13,7 +12,7 @@ export interface Task {
 /** The running work of one connection. */
 export class TaskGroup {
   accepting = true
-  readonly #tasks = new LinkedList<Task>()
+  readonly #tasks = new Set<Task>()
   #writes: Promise<unknown> | undefined
   #onIdle: (() => void) | undefined
 
@@ -25,10 +24,10 @@ export class TaskGroup {
 
   /** Returns the way to say that it has finished. */
   add(task: Task): () => void {
-    const node = this.#tasks.add(task)
+    this.#tasks.add(task)
     return () => {
-      this.#tasks.remove(node)
-      if (this.#tasks.length === 0) this.#onIdle?.()
+      this.#tasks.delete(task)
+      if (this.#tasks.size === 0) this.#onIdle?.()
     }
   }
 
@@ -44,14 +43,14 @@ export class TaskGroup {
   /** Calls back once the running work has finished. */
   windDown(onIdle: () => void): void {
     this.accepting = false
-    for (const task of this.#tasks.values()) task.windDown?.()
-    if (this.#tasks.length === 0) onIdle()
+    for (const task of [...this.#tasks]) task.windDown?.()
+    if (this.#tasks.size === 0) onIdle()
     else this.#onIdle = onIdle
   }
 
   close(): void {
     this.accepting = false
     this.#onIdle = undefined
-    for (const task of this.#tasks.values()) task.close()
+    for (const task of [...this.#tasks]) task.close()
   }
 }

@@ -1,8 +1,6 @@
 import { expect } from 'chai'
 import fc from 'fast-check'
-import sinon from 'sinon'
 import { PendingEvents } from '../../lib/delivery/pending-events.js'
-import { Queue } from '../../lib/util/queue.js'
 
 function pendingWithCheckpoint() {
   const pending = Object.assign(new PendingEvents({ drain() {} }), { writer: {} })
@@ -31,12 +29,13 @@ describe('PendingEvents', () => {
     )
   })
 
-  it('does not keep the events that are done behind one that is not', () => {
-    const push = sinon.spy(Queue.prototype, 'push')
+  it('stands before the first event that has failed, though later ones are done', () => {
     const { pending, deliver } = pendingWithCheckpoint()
-    deliver()
-    for (let count = 0; count < 1000; count++) pending.release(deliver(), 'work')
-    expect(push.lastCall.thisValue.length).to.be.at.most(2)
+    const [first, second, third] = [deliver(), deliver(), deliver()]
+    pending.fail(second)
+    for (const receipt of [third, second]) pending.release(receipt, 'work')
     expect(pending.position).to.equal('')
+    pending.release(first, 'work')
+    expect(pending.position).to.equal('1')
   })
 })

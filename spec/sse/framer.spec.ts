@@ -1,7 +1,6 @@
 import { expect } from 'chai'
 import fc from 'fast-check'
 import { parseEvent } from '../../lib/index.js'
-import { rawBlocks } from '../../lib/sse/raw-blocks.js'
 import { BodyParser } from '../../lib/stream/body-parser.js'
 import { model, splitAt, wires } from '../support/wires.js'
 
@@ -13,14 +12,14 @@ function read(chunks, { maxEventSize = undefined, flush = false, keepRaw = true 
       onId: (id) => log.push({ movedTo: id }),
       onText: (notice) => log.push(notice),
     },
-    keepRaw ? rawBlocks : undefined,
+    keepRaw,
     maxEventSize,
   )
   try {
     for (const chunk of chunks) {
       const bytes = Buffer.from(chunk)
       reader.read([bytes], 'sse')
-      // A transport may free a chunk after the call.
+      // A transport may use a chunk's memory again after the call.
       bytes.fill(0)
     }
     reader.endBody(true, flush)

@@ -17,7 +17,9 @@ describe('LinkedList', () => {
             list.remove(nodes[step % nodes.length])
           }
         }
-        expect([list.values(), list.length]).to.deep.equal([model, model.length])
+        const values = []
+        for (let node = list.first; node; node = node.next) values.push(node.value)
+        expect([values, list.length]).to.deep.equal([model, model.length])
       }),
     )
   })

@@ -1,8 +1,7 @@
 import { isAscii } from 'node:buffer'
 import type { Socket } from 'node:net'
-import { WebSocket as Wire } from 'ws'
-import { DEFAULT_QUEUE_LIMIT, type Source } from '../../delivery/delivery.js'
-import { SharedDelivery } from '../../delivery/shared-delivery.js'
+import { WebSocket as WsSocket } from 'ws'
+import { DEFAULT_QUEUE_LIMIT, Delivery, type Source } from '../../delivery/delivery.js'
 import { invalid, ShotgunError, toError } from '../../errors.js'
 import { MAX_UNSENT } from '../../http/pushed-chunks.js'
 import { Feed } from '../../rx/feed.js'
@@ -30,7 +29,7 @@ export function openWebSocket(context: SocketContext, path: string, options: Web
   const { protocols = [], compress = false, maxMessageSize = DEFAULT_MAX_MESSAGE_SIZE } = options
   const handshake = new Handshake<WebSocket>(context, path, options)
   return handshake.run((socket) => {
-    const wireOptions = {
+    const wsOptions = {
       createConnection: () => socket,
       finishRequest: handshake.send.bind(handshake),
       perMessageDeflate: compress,
@@ -38,21 +37,21 @@ export function openWebSocket(context: SocketContext, path: string, options: Web
       closeTimeout: Math.min(context.settings.closingTimeout, LONGEST_DELAY),
     }
     // Never wss: the socket comes with its TLS, and the handshake sets the host and the path.
-    const wire = new Wire('ws://origin', [protocols].flat(), wireOptions)
+    const ws = new WsSocket('ws://origin', [protocols].flat(), wsOptions)
     // Listening for this leaves a refusal to the handshake, which reads its body.
-    wire.on('unexpected-response', noop)
-    wire.on('error', (error) => handshake.fail(error))
-    wire.on('open', () => handshake.call.resolve(new Session(context, socket, wire, options).facade))
+    ws.on('unexpected-response', noop)
+    ws.on('error', (error) => handshake.fail(error))
+    ws.on('open', () => handshake.call.resolve(new OpenWebSocket(context, socket, ws, options).facade))
   })
 }
 
 /** An open WebSocket. */
-class Session implements Task, Source {
+class OpenWebSocket implements Task, Source {
   readonly facade: WebSocket
   readonly #finished: () => void
-  readonly #wire: Wire
+  readonly #ws: WsSocket
   readonly #socket: Socket
-  readonly #delivery = new SharedDelivery(this, DEFAULT_QUEUE_LIMIT)
+  readonly #delivery = new Delivery(this, DEFAULT_QUEUE_LIMIT)
   readonly #heartbeat: Heartbeat
   readonly #unwatch: () => void
   readonly #closed: Promise<void>
@@ -61,40 +60,40 @@ class Session implements Task, Source {
   #closing = false
   #overflowed = false
 
-  constructor(context: SocketContext, socket: Socket, wire: Wire, options: WebSocketOptions) {
+  constructor(context: SocketContext, socket: Socket, ws: WsSocket, options: WebSocketOptions) {
     const { keepalive = context.settings.keepalive, silencePings = true, signal } = options
-    this.#wire = wire
+    this.#ws = ws
     this.#socket = socket
     this.facade = {
       messages: new Feed(fromDelivery(() => this.#delivery)),
-      protocol: wire.protocol,
+      protocol: ws.protocol,
       send: (frames) => this.#send([frames].flat()),
       close: (code = NORMAL, reason = '') => this.#closePolitely(code, reason),
     }
     this.#heartbeat = new Heartbeat(
       keepalive,
-      () => wire.ping(),
+      () => ws.ping(),
       () =>
         this.#fail(new ShotgunError('dropped', `A WebSocket ping had no answer within ${keepalive} ms (keepalive)`)),
       uploadProgress(socket),
     )
     this.#heartbeat.start()
     this.#unwatch = onAbort(signal, (error) => this.close(error))
-    this.#closed = new Promise((resolve) => wire.on('close', () => resolve()))
+    this.#closed = new Promise((resolve) => ws.on('close', () => resolve()))
     this.#finished = context.tasks.add(this)
 
-    wire.on('message', (data: Buffer, isBinary) => this.#onMessage(data, isBinary))
-    wire.on('pong', () => this.#heartbeat.answered())
+    ws.on('message', (data: Buffer, isBinary) => this.#onMessage(data, isBinary))
+    ws.on('pong', () => this.#heartbeat.answered())
     for (const type of silencePings ? [] : (['ping', 'pong'] as const)) {
-      wire.on(type, (data: Buffer) => context.notify({ type, data }))
+      ws.on(type, (data: Buffer) => context.notify({ type, data }))
     }
-    wire.on('error', (error) => this.#fail(explain(error)))
-    wire.on('close', (code, reason) => this.#onClose(code, reason.toString()))
+    ws.on('error', (error) => this.#fail(explain(error)))
+    ws.on('close', (code, reason) => this.#onClose(code, reason.toString()))
   }
 
   close(error?: Error): void {
     this.#delivery.abort(error)
-    this.#wire.terminate()
+    this.#ws.terminate()
   }
 
   windDown(): void {
@@ -102,15 +101,15 @@ class Session implements Task, Source {
   }
 
   onPressure(): void {
-    if (this.#closing || this.#wire.readyState !== Wire.OPEN) return
+    if (this.#closing || this.#ws.readyState !== WsSocket.OPEN) return
     clearInterval(this.#keepAlive)
     // A pong cannot be read during a pause, so none is expected.
     if (this.#delivery.full) {
       this.#keepAlive = setInterval(noop, LONGEST_DELAY)
-      this.#wire.pause()
+      this.#ws.pause()
       this.#heartbeat.stop()
     } else {
-      this.#wire.resume()
+      this.#ws.resume()
       this.#heartbeat.start()
     }
   }
@@ -142,14 +141,14 @@ class Session implements Task, Source {
 
   #fail(error: Error): void {
     if (!this.#delivery.outcome) this.#delivery.end(error)
-    this.#wire.terminate()
+    this.#ws.terminate()
   }
 
   #send(frames: Frame[]): Promise<void> {
     if (!frames.every((frame) => typeof frame === 'string' || isBytes(frame))) {
       return Promise.reject(invalid('Each frame must be a string or bytes'))
     }
-    if (this.#wire.bufferedAmount > MAX_UNSENT) {
+    if (this.#ws.bufferedAmount > MAX_UNSENT) {
       this.#fail(
         new ShotgunError('too_large', `More than ${MAX_UNSENT} bytes are waiting for the socket; await send()`),
       )
@@ -160,8 +159,8 @@ class Session implements Task, Source {
 
   #sendFrame(frame: Frame): Promise<void> {
     return new Promise((resolve, reject) => {
-      const wasOpen = this.#wire.readyState === Wire.OPEN
-      this.#wire.send(frame, (cause) => {
+      const wasOpen = this.#ws.readyState === WsSocket.OPEN
+      this.#ws.send(frame, (cause) => {
         // Node reports no error for a write that was cut off by the socket's end.
         if (!cause && !this.#socket.destroyed) resolve()
         else if (wasOpen) reject(new ShotgunError('dropped', 'The WebSocket was lost while sending', { cause }))
@@ -175,10 +174,10 @@ class Session implements Task, Source {
     if (typeof reason !== 'string' || Buffer.byteLength(reason) > MAX_REASON_LENGTH) {
       throw invalid(`reason must be a string of at most ${MAX_REASON_LENGTH} bytes`)
     }
-    this.#closing ||= this.#wire.readyState === Wire.OPEN
+    this.#closing ||= this.#ws.readyState === WsSocket.OPEN
     this.#heartbeat.stop()
-    this.#wire.resume()
-    this.#wire.close(code, reason)
+    this.#ws.resume()
+    this.#ws.close(code, reason)
     await this.#closed
   }
 }

@@ -1,4 +1,5 @@
 import { hasCode, type ShotgunError } from '../../errors.js'
+import type { Context } from '../../http/context.js'
 import { DEFAULT_TIMEOUT } from '../../http/request.js'
 import { withoutQuery } from '../../http/target.js'
 import type { Protocol } from '../../http/transport.js'
@@ -6,26 +7,34 @@ import { startTimer, type Timer } from '../../util/timers.js'
 import { parseOrigin } from '../dial/address.js'
 import type { Route } from '../dial/connect-attempt.js'
 import { routeTo } from '../dial/proxy-route.js'
+import type { SocketFactory } from '../dial/socket-factory.js'
 import { prepareTls, trustOnly } from '../dial/tls.js'
 import { readPush } from '../http2/push.js'
+import type { Settings } from '../options.js'
 import { Pool, type PoolHost } from '../pool/pool.js'
 import type { HttpConnection, ConnectionOwner, Push } from './http-connection.js'
 import { openConnection } from './open-connection.js'
-import type { SocketTransport } from './socket-transport.js'
 
 const HTTP1_ONLY: readonly Protocol[] = ['http/1.1']
 const BOTH: readonly Protocol[] = ['h2', 'http/1.1']
 
-/** One origin that a connection talks to: its own, or the target of a redirect. */
+export interface ConnectorOwner {
+  readonly context: Omit<Context, 'transport'>
+  readonly settings: Settings
+  readonly socketFactory: SocketFactory
+  onConnectorEmpty(connector: OriginConnector): void
+}
+
+/** Opens the connections of the pool for one origin: a client's own, or the target of a redirect. */
 export class OriginConnector implements PoolHost {
   readonly route: Route
   readonly pool: Pool
-  readonly #owner: SocketTransport
+  readonly #owner: ConnectorOwner
   #protocols: readonly Protocol[]
   /** Ends each wait between dials early. */
   #wakers: Set<() => void> | undefined
 
-  constructor(owner: SocketTransport, href: string) {
+  constructor(owner: ConnectorOwner, href: string) {
     const origin = parseOrigin(href)
     const { tls, proxy, protocols, httpVersion, pool } = owner.settings
     const isHome = href === owner.context.origin

@@ -6,31 +6,34 @@ import { isSpent } from '../../http/streamed-body.js'
 import { isSafe, type Flow, type Receiver, type SendOptions } from '../../http/transport.js'
 import { soon } from '../../util/async.js'
 import type { InContext } from '../../util/runtime.js'
-import type { PoolClient, Wait } from '../pool/pool.js'
+import type { Pool, PoolClient, Wait } from '../pool/pool.js'
 import { codingsOf, Decompressor, type BodyReceiver } from './decompress.js'
 import type { HttpConnection, Loss, ConnectionReceiver } from './http-connection.js'
-import type { OriginConnector } from './origin-connector.js'
-import type { SocketTransport } from './socket-transport.js'
+import type { ConnectorOwner } from './origin-connector.js'
 
 /** How often a request that got no answer is sent again. */
 const MAX_RESENDS = 10
 
+export interface PoolFinder extends Pick<ConnectorOwner, 'context' | 'settings'> {
+  poolFor(origin: string): Pool
+}
+
 /** One request on its way through the pool: the wait for a connection, sending it again, and decoding the response. */
 export class PooledRequest implements Flow, PoolClient, ConnectionReceiver {
   readonly inContext: InContext
-  readonly #transport: SocketTransport
+  readonly #transport: PoolFinder
   readonly #request: Request
   readonly #options: SendOptions
   readonly #receiver: Receiver
   #bodyReceiver: BodyReceiver
-  #connector: OriginConnector | undefined
+  #pool: Pool | undefined
   #wait: Wait | undefined
   #flow: Flow | undefined
   #connectionWasNew = false
   #resends = 0
   #aborted = false
 
-  constructor(transport: SocketTransport, request: Request, options: SendOptions, receiver: Receiver) {
+  constructor(transport: PoolFinder, request: Request, options: SendOptions, receiver: Receiver) {
     this.inContext = options.inContext ?? runtime.captureContext()
     this.#transport = transport
     this.#request = request
@@ -50,7 +53,7 @@ export class PooledRequest implements Flow, PoolClient, ConnectionReceiver {
   abort(): void {
     if (this.#aborted) return
     this.#aborted = true
-    if (this.#wait) this.#connector?.pool.leave(this.#wait)
+    if (this.#wait) this.#pool?.leave(this.#wait)
     this.#flow?.abort()
   }
 
@@ -116,13 +119,13 @@ export class PooledRequest implements Flow, PoolClient, ConnectionReceiver {
   #acquire(atFront: boolean): void {
     if (this.#aborted) return
     try {
-      this.#connector = this.#transport.connectorFor(this.#request.origin)
+      this.#pool = this.#transport.poolFor(this.#request.origin)
     } catch (error) {
       // A redirect to another scheme may be the first use of a bad proxy variable or TLS option.
       return this.onNoConnection(error as ShotgunError)
     }
     const { poolTimeout = this.#transport.settings.pool.poolTimeout } = this.#options
-    this.#wait = this.#connector.pool.acquire(this, poolTimeout, atFront)
+    this.#wait = this.#pool.acquire(this, poolTimeout, atFront)
   }
 
   /** Puts decoders between the connection and the receiver, and leaves the headers true of what comes out. */

@@ -3,11 +3,12 @@ import type { Request } from '../../http/request.js'
 import type { Flow, Receiver, SendOptions, Transport, TransportInfo } from '../../http/transport.js'
 import { SocketFactory } from '../dial/socket-factory.js'
 import type { Settings } from '../options.js'
-import { OriginConnector } from './origin-connector.js'
-import { PooledRequest } from './pooled-request.js'
+import type { Pool } from '../pool/pool.js'
+import { OriginConnector, type ConnectorOwner } from './origin-connector.js'
+import { PooledRequest, type PoolFinder } from './pooled-request.js'
 
 /** The transport on Node's own sockets. */
-export class SocketTransport implements Transport {
+export class SocketTransport implements Transport, ConnectorOwner, PoolFinder {
   readonly context: Omit<Context, 'transport'>
   readonly settings: Settings
   readonly socketFactory = new SocketFactory()
@@ -48,11 +49,11 @@ export class SocketTransport implements Transport {
     return this.socketFactory.close()
   }
 
-  connectorFor(origin: string): OriginConnector {
-    if (origin === this.context.origin) return this.home
+  poolFor(origin: string): Pool {
+    if (origin === this.context.origin) return this.home.pool
     const connector = this.#redirectTargets?.get(origin) ?? new OriginConnector(this, origin)
     ;(this.#redirectTargets ??= new Map()).set(origin, connector)
-    return connector
+    return connector.pool
   }
 
   onConnectorEmpty(connector: OriginConnector): void {
