@@ -5,11 +5,11 @@ import { asJson, forTerminal } from '../../lib/cli/format.js'
 import { fileCheckpoint } from '../../lib/index.js'
 import { ca, clientIdentity } from '../support/certificates.js'
 import { range, scratchFolder, stalled, until } from '../support/helpers.js'
-import { start, startScript } from '../support/programs.js'
+import { COMMAND, start, startScript } from '../support/programs.js'
 import { serveProxy } from '../support/proxies.js'
 import { cut, feed, flood, H2, HTTP1, numbered, serveSilence, stoppedServer } from '../support/servers.js'
 
-const command = (...args) => startScript('lib/cli/main.ts', args, { env: { no_proxy: '*' } })
+const command = (...args) => startScript(COMMAND, args, { env: { no_proxy: '*' } })
 const run = (...args) => command(...args).exited.then(({ status, stdout, stderr }) => ({ status, stdout, stderr }))
 const success = (stdout) => ({ status: 0, stdout, stderr: '' })
 
@@ -123,7 +123,7 @@ describe('the command', () => {
       '--import',
       'tsx',
     ]
-    const args = [...limited, 'lib/cli/main.ts', url, '--json', '--checkpoint', file]
+    const args = [...limited, COMMAND, url, '--json', '--checkpoint', file]
     expect(await start('bash', args, { env: { no_proxy: '*', TSX_DISABLE_CACHE: '1' } }).exited).to.include({
       status: 1,
     })

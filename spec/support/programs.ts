@@ -1,6 +1,11 @@
 import { spawn } from 'node:child_process'
 import { afterTest } from './cleanup.js'
 
+/** Where programs get the package: its source, unless the specs are running on the Node build. */
+export const [ENTRY, COMMAND] = process.env.NODE_BUILD
+  ? ['./dist/index.js', 'dist/cli/main.js']
+  : ['./lib/index.ts', 'lib/cli/main.ts']
+
 /** Starts a process that is killed after the test if it is still running. */
 export function start(command, args, options = {}) {
   const child = spawn(command, args, { ...options, env: { ...process.env, ...options.env } })
@@ -26,6 +31,6 @@ export function startScript(path, args = [], options = {}) {
 
 /** Runs code that has the package's exports in scope. */
 export function startCode(code, options = {}) {
-  const program = `import { batch, fileCheckpoint, mapAsync, open, sse } from './lib/index.ts'\n${code}`
+  const program = `import { batch, fileCheckpoint, mapAsync, open, sse } from '${ENTRY}'\n${code}`
   return start(process.execPath, ['--import', 'tsx', '--input-type=module', '--eval', program], options)
 }

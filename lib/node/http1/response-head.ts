@@ -9,8 +9,8 @@ const CR = 0x0d
 const START = 'HTTP/1.'
 const STATUS_LINE = /^HTTP\/1\.(\d) +([1-9]\d\d)(?!\S)/
 const NOT_PRINTABLE = /[^\t -~\x80-\xff]/g
-/** The start of a header that says how to read the body, whatever is mixed into it. */
-const FRAMING_NAME = /^(transferencoding|contentlength|contentencoding)(:|$)/
+/** The letters that a header starts with if it says how to read the body. */
+const FRAMING_NAME = /^(transferencoding|contentlength|contentencoding)/
 
 export interface FinalHead {
   statusCode: number
@@ -88,9 +88,11 @@ function readFields(lines: string[]): Field[] {
     const colon = line.indexOf(':')
     const name = line.slice(0, Math.max(colon, 0)).trimEnd().toLowerCase()
     const isField = index > 0 && isToken(name)
-    if (!isField || line.includes('\r')) refuseHiddenFraming(line.split('\r').slice(isField ? 1 : 0))
+    const isFold = open !== undefined && /^[ \t]/.test(line)
+    // A fold without a colon may just name such a header, as one of Vary does.
+    refuseHiddenFraming(line.split('\r').slice(isField || (isFold && colon === -1) ? 1 : 0))
     if (isField) fields.push((open = [name, line.slice(colon + 1)]))
-    else if (open && /^[ \t]/.test(line)) open[1] += ` ${trimField(line)}`
+    else if (isFold) open![1] += ` ${trimField(line)}`
     else open = undefined
   }
   return fields.map(([name, value]) => [name, trimField(value.replace(NOT_PRINTABLE, ' '))])
@@ -98,9 +100,8 @@ function readFields(lines: string[]): Field[] {
 
 /** To pass over such a header would leave chunk sizes or compressed bytes in the body. */
 function refuseHiddenFraming(texts: string[]): void {
-  for (const text of texts) {
-    const name = text.split(':', 1)[0]!.toLowerCase()
-    if (FRAMING_NAME.test(name.replace(/[^a-z]/g, ''))) throw badFraming('a framing header that cannot be read')
+  if (texts.some((text) => FRAMING_NAME.test(text.toLowerCase().replace(/[^a-z]/g, '')))) {
+    throw badFraming('a framing header that cannot be read')
   }
 }
 

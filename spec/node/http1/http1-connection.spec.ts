@@ -50,6 +50,18 @@ describe('HTTP/1.1', () => {
     expect((await until(() => seen.error)).code).to.equal('dropped')
   })
 
+  it('delivers what a pause had kept back before it reports a reset', async () => {
+    let server
+    const conn = await connectRaw((socket) => (server = socket).write('HTTP/1.1 200 OK\r\n\r\n'))
+    const stream = await conn.get('/', { ...SSE, reconnect: 'never' })
+    stream.pause()
+    await turns(20, server.write(BODY))
+    await turns(20, server.resetAndDestroy())
+    const seen = watch(stream)
+    stream.resume()
+    expect([(await until(() => seen.error)).code, dataOf(seen.items)]).to.deep.equal(['dropped', ['a', 'b']])
+  })
+
   it('takes an early FIN for a drop, even after Connection: close', async () => {
     for (const rest of ['transfer-encoding: chunked\r\n\r\n1\r\na\r\n', 'content-length: 5\r\n\r\na', 'half: a hea']) {
       const conn = await connectRaw((socket) => socket.end(`HTTP/1.1 200 OK\r\nconnection: close\r\n${rest}`))

@@ -4,6 +4,7 @@ import fc from 'fast-check'
 import { HeadReader } from '../../../lib/node/http1/response-head.js'
 import { collect, failure, turns } from '../../support/helpers.js'
 import { connectTo, serveRaw } from '../../support/servers.js'
+import { splitAt } from '../../support/wires.js'
 
 const FIELDS = [
   'X-A: 1',
@@ -109,6 +110,36 @@ describe('an HTTP/1.1 response', () => {
           final = reader.read(bytes.subarray(at, (at = Math.min(at + size, bytes.length))))
         expect(final.body.toString('latin1') + wire.slice(at)).to.equal(wire.slice(head.length))
       }),
+    )
+  })
+
+  it('is read or refused the same wherever it is split, whatever is wrong with it', () => {
+    const JUNK = ['\r', '\n', '\r\n', '\r\n\r\n', ' ', '\t', ':', ',', '\0', '\xff', '7', 'chunked', 'HTTP/1.1 100 ']
+    const edit = fc.tuple(fc.nat(), fc.nat(2), fc.constantFrom(...JUNK, 'content-length', 'transfer-encoding'))
+    const outcome = (parts) => {
+      const reader = new HeadReader(200, () => {})
+      try {
+        for (const [index, part] of parts.entries()) {
+          const final = reader.read(part)
+          if (final) return { ...final, body: Buffer.concat([final.body, ...parts.slice(index + 1)]) }
+        }
+      } catch (error) {
+        expect(error.code).to.be.oneOf(['protocol', 'too_large'])
+        return 'refused'
+      }
+    }
+    fc.assert(
+      fc.property(response, fc.array(edit, { maxLength: 4 }), fc.array(fc.nat()), ({ head }, edits, cuts) => {
+        for (const [at, length, junk] of edits)
+          head = head.slice(0, at % head.length) + junk + head.slice((at % head.length) + length)
+        const bytes = Buffer.from(head, 'latin1')
+        const whole = outcome([bytes])
+        expect(outcome(splitAt(bytes, cuts))).to.deep.equal(whole)
+        // What undici is given is strict, whatever was sent.
+        if (whole?.text)
+          expect(whole.text).to.match(/^HTTP\/1\.[01] \d{3} \r\n([!-9;-~]+: [\t -~\x80-\xff]*\r\n)*\r\n$/)
+      }),
+      { numRuns: 3000 },
     )
   })
 
