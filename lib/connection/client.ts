@@ -1,7 +1,7 @@
 import { runtime } from '#runtime'
 import type { EntrySource } from '../delivery/entries.js'
 import type { HeaderMap } from '../http/headers.js'
-import type { Transport } from '../http/transport.js'
+import type { Protocol, Transport } from '../http/transport.js'
 import type { Notice } from '../notices.js'
 import type { RunningStream, StreamContext } from '../stream/running-stream.js'
 import type { Check } from '../util/checks.js'
@@ -16,6 +16,26 @@ export interface Platform<C extends Client = Client> {
   createClient(location: Location, options: CommonOptions): C
 }
 
+export interface SocketsInfo {
+  /** Of the latest socket. Over `fetch`, which does not tell, it is `'http/1.1'`. */
+  protocol: Protocol
+  /** Sockets in the pool. */
+  connections: number
+  /** Requests waiting for a socket. */
+  waiting: number
+}
+
+/** The sockets of a connection that does not use `fetch`. */
+export interface Sockets {
+  /** Resolves once a request could be sent. */
+  connect(): Promise<void>
+  info(): SocketsInfo
+  /** Starts no request that is still waiting. */
+  stop(): void
+  /** Called once. Resolves when the last socket has closed. */
+  close(): Promise<void>
+}
+
 /** The inside of a connection: all that its requests and streams share. */
 export class Client implements StreamContext {
   readonly origin: string
@@ -25,8 +45,9 @@ export class Client implements StreamContext {
   readonly tasks = new TaskGroup()
   readonly streams = new Map<number, RunningStream>()
   readonly unpolled = new Set<EntrySource>()
-  /** Set by the platform, whose transport may need the client. */
+  /** These two are set by the platform, and may need the client. */
   transport!: Transport
+  sockets: Sockets | undefined
   onNotice: ((notice: Notice) => void) | undefined
   #lastRef = 0
 

@@ -7,7 +7,6 @@ import type { Body } from '../http/body.js'
 import { handle, type HandleOptions, type Handler } from '../http/handle.js'
 import type { Response } from '../http/response.js'
 import { syncRequest, type RequestOptions } from '../http/sync-request.js'
-import type { TransportInfo } from '../http/transport.js'
 import type { Notice } from '../notices.js'
 import { Feed } from '../rx/feed.js'
 import { fromDelivery } from '../rx/from-delivery.js'
@@ -18,7 +17,7 @@ import { FEED_CHECKS, type BinaryRequestOptions, type FeedOptions, type SseReque
 import { RunningStream } from '../stream/running-stream.js'
 import { checkOptions, isRecord } from '../util/checks.js'
 import { startTimer, type Timer } from '../util/timers.js'
-import type { Client } from './client.js'
+import type { Client, SocketsInfo } from './client.js'
 import { DEFAULT_CLOSING_TIMEOUT } from './options.js'
 
 /** A request whose result follows from its options. `Args` are what comes before them. */
@@ -31,7 +30,7 @@ export interface Verb<Args extends unknown[]> {
 export type PathVerb = Verb<[path: string]>
 export type BodyVerb = Verb<[path: string, body: Body | null | undefined]> & ((path: string) => Promise<Response>)
 
-export interface ConnectionInfo extends TransportInfo {
+export interface ConnectionInfo extends SocketsInfo {
   origin: string
   /** Streams that have not ended, counting those between attempts. */
   streams: number
@@ -109,8 +108,8 @@ export class Connection implements AsyncDisposable {
   }
 
   info(): ConnectionInfo {
-    const { origin, transport, streams } = this.#client
-    const sockets = transport.info?.() ?? { protocol: 'http/1.1', connections: 0, waiting: 0 }
+    const { origin, streams } = this.#client
+    const sockets = this.#client.sockets?.info() ?? { protocol: 'http/1.1', connections: 0, waiting: 0 }
     return { origin, ...sockets, streams: streams.size, queued: this.#pollQueue.depth }
   }
 
@@ -140,9 +139,9 @@ export class Connection implements AsyncDisposable {
     this.#state = 'closed'
     clearTimeout(this.#closingTimer)
     // First, or the socket that each cancelled request frees would be lent to the next in line.
-    client.transport.stop?.()
+    client.sockets?.stop()
     client.tasks.close()
-    await client.transport.close?.()
+    await client.sockets?.close()
     await client.tasks.writesDone()
     this.#notices.complete()
     this.#onClosed()

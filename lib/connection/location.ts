@@ -1,6 +1,6 @@
+import { browser } from '../browser/page.js'
 import { invalid } from '../errors.js'
 import { credentialsOf, parseHttpUrl, withBrackets, withoutBrackets, type Credentials } from '../http/origin.js'
-import { browser } from '../util/browser.js'
 import { isInstance, isObject, oneOf } from '../util/checks.js'
 
 export interface Location {

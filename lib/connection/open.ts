@@ -15,7 +15,7 @@ export async function openOn<C extends Client, Result extends Connection>(
   const client = platform.createClient(location, options as CommonOptions)
   const connection = new PlatformConnection(client)
   try {
-    await client.transport.connect?.()
+    await client.sockets?.connect()
   } catch (error) {
     await connection.close()
     throw error

@@ -29,7 +29,7 @@ export function startAlone(
   )
   const stream = new RunningStream(client, config, inContext)
   // Not at once, as an upload may outlast its response.
-  stream.onLastAttempt = () => client.tasks.windDown(() => void client.transport.close?.())
+  stream.onLastAttempt = () => client.tasks.windDown(() => void client.sockets?.close())
   return stream.start()
 }
 

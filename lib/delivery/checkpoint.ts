@@ -30,7 +30,7 @@ export interface CheckpointStorage {
   setItem(key: string, value: string): unknown
 }
 
-const storageNumbers = /* @__PURE__ */ new WeakMap<CheckpointStorage, number>()
+const storageNumbers = new WeakMap<CheckpointStorage, number>()
 let storages = 0
 
 /** A checkpoint that keeps the id, as it is, under `key`. */

@@ -41,7 +41,7 @@ export class PendingEvents implements Progress {
   readonly #queue: { drain(): void }
   /** The earliest event that will never be done. */
   #failed: Pick<Receipt, 'order' | 'before'> | undefined
-  #flushes: Set<() => void> | undefined
+  readonly #flushes = new Set<() => void>()
 
   constructor(queue: { drain(): void }) {
     this.#queue = queue
@@ -55,7 +55,7 @@ export class PendingEvents implements Progress {
   }
 
   hold(receipt: Receipt, kind: Hold): void {
-    if (typeof kind === 'function') (this.#flushes ??= new Set()).add(kind)
+    if (typeof kind === 'function') this.#flushes.add(kind)
     else this.#countHolds(kind, 1)
     if (receipt.holds++ > 0) return
     if (this.writer) receipt.node = this.#held.add(receipt)
@@ -63,7 +63,7 @@ export class PendingEvents implements Progress {
   }
 
   release(receipt: Receipt, kind: Hold): void {
-    if (typeof kind === 'function') this.#flushes?.delete(kind)
+    if (typeof kind === 'function') this.#flushes.delete(kind)
     else this.#countHolds(kind, -1)
     if (--receipt.holds === 0) {
       if (receipt.node) this.#held.remove(receipt.node)
@@ -77,9 +77,9 @@ export class PendingEvents implements Progress {
   }
 
   flush(): void {
-    const flushes = this.#flushes
-    this.#flushes = undefined
-    for (const flush of flushes ?? []) flush()
+    const flushes = [...this.#flushes]
+    this.#flushes.clear()
+    for (const flush of flushes) flush()
   }
 
   #countHolds(kind: 'work' | 'block', change: number): void {

@@ -1,4 +1,5 @@
 import { runtime, type ResponseHeaders } from '#runtime'
+import { browser } from '../browser/page.js'
 import type { Platform } from '../connection/client.js'
 import type { CommonOptions } from '../connection/options.js'
 import { startAlone } from '../connection/sse.js'
@@ -10,7 +11,6 @@ import type { SseEvent } from '../sse/fields.js'
 import type { Rules } from '../stream/config.js'
 import type { RetryInfo } from '../stream/options.js'
 import type { RunningStream } from '../stream/running-stream.js'
-import { browser } from '../util/browser.js'
 import { checkOptions } from '../util/checks.js'
 
 /** The wait before a reconnect, until the server sends `retry:`. Browsers use the same. */

@@ -1,7 +1,7 @@
+import { browser, inBrowser } from '../browser/page.js'
 import { ShotgunError, toError } from '../errors.js'
 import { describeRequest, type Request } from '../http/request.js'
 import { isSafe } from '../http/transport.js'
-import { browser, inBrowser } from '../util/browser.js'
 
 /** Failures that come before anything is sent. */
 const NOT_CONNECTED = /REFUSED|NOTFOUND|EAI_AGAIN|UNREACH|CONNECT_TIMEOUT|CERT/i

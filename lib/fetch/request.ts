@@ -1,7 +1,7 @@
+import { inBrowser } from '../browser/page.js'
 import { invalid, type ShotgunError } from '../errors.js'
 import type { Request } from '../http/request.js'
 import { StreamedBody } from '../http/streamed-body.js'
-import { inBrowser } from '../util/browser.js'
 
 /** `fetch` sets these itself, and refuses or ignores ours. */
 const SET_BY_FETCH = /^(host|connection|content-length|expect)$/

@@ -12,22 +12,6 @@ export interface Transport {
    * The receiver is not called before this returns, and is called in the async context of this call.
    */
   send(request: Request, options: SendOptions, receiver: Receiver): Flow
-  /** Resolves once a request could be sent. */
-  connect?(): Promise<void>
-  info?(): TransportInfo | undefined
-  /** Starts no request that is still waiting. */
-  stop?(): void
-  /** Called once. Resolves when the last socket has closed. */
-  close?(): Promise<void>
-}
-
-export interface TransportInfo {
-  /** Of the latest socket. Over `fetch`, which does not tell, it is `'http/1.1'`. */
-  protocol: Protocol
-  /** Sockets in the pool. */
-  connections: number
-  /** Requests waiting for a socket. */
-  waiting: number
 }
 
 /** The notice of a 1xx response. */
@@ -69,6 +53,17 @@ export interface Flow {
   resume(): void
   /** The receiver hears nothing more. `reason` is the failure, unless the response is just no longer wanted. */
   abort(reason?: Error): void
+}
+
+/** A receiver that passes on whatever `own` does not take. */
+export function passingOn(receiver: Receiver, own: Partial<Receiver>): Receiver {
+  return {
+    onHeaders: (statusCode, headers, url) => receiver.onHeaders(statusCode, headers, url),
+    onData: (chunks) => receiver.onData(chunks),
+    onEnd: (trailers) => receiver.onEnd(trailers),
+    onError: (error) => receiver.onError(error),
+    ...own,
+  }
 }
 
 /** Whether a request with this method may be sent again unasked. */

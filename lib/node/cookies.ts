@@ -2,8 +2,7 @@ import type { ResponseHeaders } from '#runtime'
 import { invalid, ShotgunError, warn } from '../errors.js'
 import { isFieldValue, setHeader, type HeaderMap } from '../http/headers.js'
 import { urlOf, type Request } from '../http/request.js'
-import type { Flow, Transport } from '../http/transport.js'
-import { passingOn, TransportWrapper } from './transport-wrapper.js'
+import { passingOn, type Flow, type Transport } from '../http/transport.js'
 
 /** The part of a tough-cookie jar that is used. */
 export interface CookieJar {
@@ -72,8 +71,8 @@ export class Cookies {
   }
 }
 
-export function withCookies(transport: Transport, cookies: Cookies): Transport {
-  return new TransportWrapper(transport, (inner, request, options, receiver) => {
+export function withCookies(inner: Transport, cookies: Cookies): Transport {
+  const send: Transport['send'] = (request, options, receiver) => {
     let flow: Flow | undefined
     let aborted = false
     const storing = passingOn(receiver, {
@@ -96,5 +95,6 @@ export function withCookies(transport: Transport, cookies: Cookies): Transport {
         flow?.abort(reason)
       },
     }
-  })
+  }
+  return { send }
 }

@@ -123,18 +123,14 @@ export function resolveSettings(
   return [settings, layers.reduce<HeaderMap>(mergeHeaders, firstHeaders)]
 }
 
-/** Most connections change nothing, and then share the object that they started from. */
 function overlay(base: Settings, layer: ConnectionOptions): Settings {
-  const given = Object.entries(layer).filter(([name, value]) => value !== undefined && name in CONNECTION_CHECKS)
-  if (given.length === 0) return base
   const { pool, tls, transformHeaderName } = layer
   return {
-    ...base,
-    ...Object.fromEntries(given),
+    ...withDefaults<ConnectionOptions>(base, layer),
     pool: withDefaults(base.pool, pool),
     tls: withDefaults(base.tls, tls),
     ...(transformHeaderName && { transformHeaderName: checkedSpelling(transformHeaderName) }),
-  }
+  } as Settings
 }
 
 function refuseSocketOptions(layers: ConnectionOptions[]): void {

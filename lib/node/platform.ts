@@ -9,8 +9,7 @@ import { SocketTransport } from './transport/socket-transport.js'
 export class NodeClient extends Client {
   readonly settings: Settings
   readonly cookies: Cookies | undefined
-  /** Unless the connection uses `fetch`. */
-  readonly sockets: SocketTransport | undefined
+  declare sockets: SocketTransport | undefined
 
   constructor(location: Location, options: ConnectionOptions) {
     const { origin } = location

@@ -44,6 +44,11 @@ function captureContext(): InContext {
     executionAsyncId() === id ? run(argument!) : resource.runInAsyncScope(run, null, argument!)
 }
 
+/** Calls back once the event loop has read its sockets, whichever phase it is in now. */
+export function afterPoll(callback: () => void): void {
+  setImmediate(() => setImmediate(callback))
+}
+
 export const runtime: Runtime<Bytes> = {
   asBytes,
   allocate: (size) => Buffer.allocUnsafe(size),

@@ -3,8 +3,7 @@ import { warn } from '../errors.js'
 import { mergeHeaders } from '../http/headers.js'
 import { urlOf, type Request } from '../http/request.js'
 import { withoutQuery } from '../http/target.js'
-import type { Flow, Receiver, SendOptions, Transport } from '../http/transport.js'
-import { passingOn, TransportWrapper } from './transport-wrapper.js'
+import { passingOn, type Flow, type Receiver, type SendOptions, type Transport } from '../http/transport.js'
 
 /** The message of the `shotgun-sse:request` tracing channel: one request, attempt or step of a redirect. */
 export interface RequestTrace {
@@ -25,7 +24,7 @@ const channel = tracingChannel<RequestTrace, RequestTrace>('shotgun-sse:request'
 const EVENTS = ['start', 'end', 'asyncStart', 'asyncEnd', 'error'] as const
 
 export function withTracing(transport: Transport): Transport {
-  return new TransportWrapper(transport, send)
+  return { send: (request, options, receiver) => send(transport, request, options, receiver) }
 }
 
 function send(inner: Transport, request: Request, options: SendOptions, receiver: Receiver): Flow {

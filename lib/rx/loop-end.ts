@@ -7,7 +7,6 @@ import { PipeEnd } from './pipe-end.js'
 /** A stream waits for the loop. Any other observable cannot be made to. */
 const MAX_WAITING = 1_000_000
 
-/** With `value` first, V8 knows the shape, and resolves a promise to it without looking for a `then`. */
 type Result<T> = IteratorResult<T, undefined>
 
 const DONE: Result<never> = Object.freeze({ value: undefined, done: true })
@@ -22,9 +21,6 @@ export class LoopEnd<T> extends PipeEnd<T> {
   readonly #asks: ((result: Result<T> | Promise<Result<T>>) => void)[] = []
   /** Of the value that the loop is working on. */
   #inHand: Receipts | undefined
-  /** Whether `next()` is running and has no value yet, and the value once it has. Saves a trip through the queue. */
-  #asking = false
-  #answer: Result<T> | undefined
   #ended = false
   #announced = false
 
@@ -43,11 +39,7 @@ export class LoopEnd<T> extends PipeEnd<T> {
 
   protected override _next(value: T): void {
     this.inspect()
-    if (this.#asking) {
-      this.#asking = false
-      this.#inHand = hold('block')
-      this.#answer = { value, done: false }
-    } else if (this.#asks.length > 0) {
+    if (this.#asks.length > 0) {
       // With a further ask waiting, the loop has already asked for the value after this one.
       if (this.#asks.length === 1) this.#inHand = hold('block')
       this.#asks.shift()!({ value, done: false })
@@ -66,14 +58,14 @@ export class LoopEnd<T> extends PipeEnd<T> {
 
   #ask(): Promise<Result<T>> {
     const done = this.#inHand
-    const waiting = this.#waiting.shift()
-    this.#inHand = waiting?.[1]
-    this.#asking = !waiting && this.#asks.length === 0
+    this.#inHand = undefined
+    // This may bring the next value.
     release(done, 'block')
-    const answer = waiting ? { value: waiting[0], done: false as const } : this.#answer
-    this.#asking = false
-    this.#answer = undefined
-    if (answer) return Promise.resolve(answer)
+    const waiting = this.#waiting.shift()
+    if (waiting) {
+      this.#inHand = waiting[1]
+      return Promise.resolve({ value: waiting[0], done: false })
+    }
     return this.#ended ? this.#announce() : new Promise((resolve) => this.#asks.push(resolve))
   }
 

@@ -1,4 +1,5 @@
 import type { Bytes } from '#runtime'
+import { browser } from '../browser/page.js'
 import type { Delivery } from '../delivery/delivery.js'
 import { hasCode, invalid, ShotgunError, toError } from '../errors.js'
 import { urlOf } from '../http/request.js'
@@ -7,13 +8,11 @@ import { isSafe, type Transport } from '../http/transport.js'
 import type { StreamNoticeBody, TextNotice } from '../notices.js'
 import type { SseEvent } from '../sse/fields.js'
 import { soon } from '../util/async.js'
-import { browser } from '../util/browser.js'
 import type { InContext } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { Attempt, type AttemptListener, type ResponseHead } from './attempt.js'
 import { BodyParser, type BodyFormat, type BodySink } from './body-parser.js'
 import { canResend, requestFor, type StreamConfig } from './config.js'
-import type { StreamOptions } from './options.js'
 import { nextStep, readRetryAfter } from './retry.js'
 
 /** An attempt that stays open for this long counts as progress, even on a feed with nothing to say. */
@@ -53,8 +52,6 @@ export class Lifecycle implements AttemptListener, BodySink {
   #windingDown = false
   readonly #transport: Transport
   readonly #owner: LifecycleOwner
-  /** Here, because it is read for every event. */
-  readonly #until: StreamOptions['until']
   #attempt: Attempt | undefined
   /** Ends the wait that is under way. */
   #stopWaiting: (() => void) | undefined
@@ -66,7 +63,6 @@ export class Lifecycle implements AttemptListener, BodySink {
     this.#transport = transport
     this.#config = config
     this.#owner = owner
-    this.#until = config.options.until
     this.#parser = new BodyParser(this, config.keepsRaw, config.options.maxEventSize)
   }
 
@@ -95,7 +91,7 @@ export class Lifecycle implements AttemptListener, BodySink {
   windDown(): void {
     this.#windingDown = true
     if (this.#state === 'attempting' || this.#state === 'loading') return
-    this.#finish(this.#hasOpened && this.#until === undefined ? undefined : this.#lastError)
+    this.#finish(this.#hasOpened && this.#config.options.until === undefined ? undefined : this.#lastError)
   }
 
   restart(): void {
@@ -136,7 +132,7 @@ export class Lifecycle implements AttemptListener, BodySink {
   }
 
   onItem(value: SseEvent | Bytes, raw: string | undefined, size: number): void {
-    const until = this.#until
+    const { until } = this.#config.options
     const event = value as SseEvent
     if (this.stopped) return
     let isLast = false
@@ -167,7 +163,7 @@ export class Lifecycle implements AttemptListener, BodySink {
 
   onAttemptEnd(error: Error | undefined): void {
     const { name, format, head, openedAt } = this.#attempt!
-    const { flushOnEnd } = this.#config.options
+    const { flushOnEnd, until } = this.#config.options
     this.#parser.endBody(!error, flushOnEnd)
     this.#afterRead()
     // A callback may have cancelled or restarted the stream.
@@ -175,7 +171,7 @@ export class Lifecycle implements AttemptListener, BodySink {
     if (!error && format === 'json') return this.#finish(undefined)
 
     if (Date.now() - openedAt >= HEALTHY_AFTER && !hasCode(error, 'idle_timeout')) this.#failures = 0
-    if (this.#until !== undefined) error ??= new ShotgunError('dropped', `${name} ended before its last event (until)`)
+    if (until !== undefined) error ??= new ShotgunError('dropped', `${name} ended before its last event (until)`)
     this.#decide(error, head?.statusCode).catch((thrown) => this.#finish(toError(thrown)))
   }
 

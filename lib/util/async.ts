@@ -1,12 +1,10 @@
 import { ShotgunError } from '../errors.js'
 
-const settled = /* @__PURE__ */ Promise.resolve()
-
 export function noop(): void {}
 
-/** A microtask, without the AsyncResource that `queueMicrotask` makes for each. */
+/** Calls back in a microtask. Unlike `queueMicrotask`, fake timers leave this alone. */
 export function soon(callback: () => void): void {
-  void settled.then(callback)
+  void Promise.resolve().then(callback)
 }
 
 /** For a promise that callers may ignore, because its failure is also reported elsewhere. */

@@ -41,7 +41,7 @@ export function totalLength(chunks: readonly Bytes[]): number {
   return chunks.reduce((length, chunk) => length + chunk.length, 0)
 }
 
-const EMPTY = /* @__PURE__ */ runtime.allocate(0)
+const EMPTY = runtime.allocate(0)
 
 /**
  * Bytes gathered into one piece, in linear time. A list of chunks would cost a hundred times

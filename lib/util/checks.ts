@@ -6,7 +6,6 @@ export type Check = (value: unknown, name: string) => void
 /** One check for every key, so that an option cannot be added to a type and forgotten here. */
 export type Checks<Options> = Record<keyof Options, Check>
 
-/* @__NO_SIDE_EFFECTS__ */
 export function must(expectation: string, test: (value: unknown) => boolean): Check {
   return (value, name) => {
     if (!test(value)) throw invalid(`${name} must be ${expectation}`)

@@ -11,14 +11,11 @@ export interface PoolClient {
   onNoConnection(error: ShotgunError): void
 }
 
-export interface PoolHost {
+export interface PoolHost extends Pick<ConnectionOwner, 'onPush' | 'onHttp1Required'> {
   /** `wanted` tells whether a failed dial is still worth repeating. */
   openConnection(owner: ConnectionOwner, wanted: () => boolean): Promise<HttpConnection>
   onUp(protocol: Protocol): void
   onDown(error: ShotgunError | undefined, killed: number[]): void
-  onPush(push: Push): void
-  /** Returns whether its connections may speak HTTP/1.1, as from now on they will. */
-  fallBackToHttp1(): boolean
   /** A dial that is waiting to be repeated is no longer wanted. */
   onNoneWaiting(): void
   /** No connection, dial or waiter is left. */
@@ -51,7 +48,7 @@ export class Pool implements ConnectionOwner {
   /** The latest to be freed is last and is taken first, which lets the others idle out. */
   readonly #withRoom: Member[] = []
   /** HTTP/2 connections that only finish their streams. A feed may take months, so they give up their place. */
-  #draining: Set<HttpConnection> | undefined
+  readonly #draining = new Set<HttpConnection>()
   readonly #waiters = new LinkedList<Waiter>()
   #dialling = 0
   #fastestDial = Infinity
@@ -115,7 +112,7 @@ export class Pool implements ConnectionOwner {
     clearTimeout(member.idleTimer)
     this.#list(member, false)
     this.#members.delete(connection)
-    this.#draining?.delete(connection)
+    this.#draining.delete(connection)
     this.#host.onDown(error, killed)
     this.#grow()
   }
@@ -125,7 +122,7 @@ export class Pool implements ConnectionOwner {
   }
 
   onHttp1Required(): boolean {
-    return this.#host.fallBackToHttp1()
+    return this.#host.onHttp1Required()
   }
 
   /** Gives whatever room there is to those who wait. */
@@ -155,7 +152,7 @@ export class Pool implements ConnectionOwner {
     const retired = !connection.accepting || member.served >= this.#limits.maxRequests
     this.#list(member, !retired && connection.load < Math.min(connection.capacity, this.#limits.maxStreams))
     if (retired && connection.load === 0) connection.destroy()
-    else if (retired && connection.protocol === 'h2') (this.#draining ??= new Set()).add(connection)
+    else if (retired && connection.protocol === 'h2') this.#draining.add(connection)
   }
 
   #list(member: Member, hasRoom: boolean): void {
@@ -182,7 +179,7 @@ export class Pool implements ConnectionOwner {
   }
 
   get #active(): number {
-    return this.#members.size - (this.#draining?.size ?? 0)
+    return this.#members.size - this.#draining.size
   }
 
   #grow(loadFound?: number): void {

@@ -20,8 +20,8 @@ export abstract class InFlightRequest implements Flow {
   protected upload: Upload | undefined
   protected statusCode = 0
   #receiver: ConnectionReceiver | undefined
-  #heads: [number, ResponseHeaders][] | undefined
-  #chunks: Buffer[] | undefined
+  readonly #heads: [number, ResponseHeaders][] = []
+  readonly #chunks: Buffer[] = []
   #outcome: ((receiver: ConnectionReceiver) => void) | undefined
   #scheduled = false
   #released = false
@@ -58,14 +58,13 @@ export abstract class InFlightRequest implements Flow {
   protected head(statusCode: number, headers: ResponseHeaders): void {
     if (this.over) return
     this.statusCode = statusCode
-    ;(this.#heads ??= []).push([statusCode, headers])
+    this.#heads.push([statusCode, headers])
     this.#schedule()
   }
 
   protected data(chunk: Buffer): void {
     if (this.over) return
-    if (this.#chunks) return void this.#chunks.push(chunk)
-    this.#chunks = [chunk]
+    this.#chunks.push(chunk)
     this.#schedule()
   }
 
@@ -130,12 +129,10 @@ export abstract class InFlightRequest implements Flow {
   }
 
   #flush(): void {
-    const heads = this.#heads ?? []
+    const heads = this.#heads.splice(0)
     // node:http2 may give data before it has reported the head.
-    const chunks = this.statusCode >= 200 ? this.#chunks : undefined
+    const chunks = this.statusCode >= 200 ? this.#chunks.splice(0) : []
     const outcome = this.#outcome
-    this.#heads = undefined
-    if (chunks) this.#chunks = undefined
     this.#scheduled = false
 
     if (outcome && !this.#lateUpload) this.#release()
@@ -143,7 +140,7 @@ export abstract class InFlightRequest implements Flow {
       if (statusCode < 200) this.#receiver?.onInformational?.(statusCode, headers)
       else this.#receiver?.onHeaders(statusCode, headers)
     }
-    if (chunks) this.#receiver?.onData(chunks)
+    if (chunks.length > 0) this.#receiver?.onData(chunks)
     if (outcome && this.#receiver) outcome(this.#receiver)
   }
 }

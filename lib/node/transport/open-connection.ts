@@ -1,13 +1,13 @@
 import type { TLSSocket } from 'node:tls'
 import { ShotgunError } from '../../errors.js'
 import type { Protocol } from '../../http/transport.js'
-import { ignorable } from '../../util/async.js'
+import { noop } from '../../util/async.js'
 import type { Route } from '../dial/connect-attempt.js'
 import type { SocketFactory } from '../dial/socket-factory.js'
-import { afterPoll } from './after-poll.js'
+import { afterPoll } from '../runtime.js'
 import type { HttpConnection, ConnectionOwner } from './http-connection.js'
 
-let http1: Promise<typeof import('../http1/http1-connection.js')> | undefined
+const loadHttp1 = (): Promise<typeof import('../http1/http1-connection.js')> => import('../http1/http1-connection.js')
 
 /** Dials, and speaks whichever of `protocols` the server chose. Without TLS there is no choosing. */
 export function openConnection(
@@ -25,7 +25,7 @@ export function openConnection(
     if (!choseHttp2 && !speaksHttp1 && origin.scheme === 'https') {
       throw new ShotgunError('protocol', `${origin.href} does not offer HTTP/2; add 'http/1.1' to protocols`)
     }
-    const loaded = await (speaksHttp1 && !choseHttp2 ? http1! : import('../http2/http2-connection.js'))
+    const loaded = await (speaksHttp1 && !choseHttp2 ? loadHttp1() : import('../http2/http2-connection.js'))
     // TLS 1.3 refuses a client after the handshake. A write to a socket that is closed by then would hide the alert.
     if (origin.scheme === 'https') await new Promise<void>(afterPoll)
     if (socket.destroyed) throw socket.errored ?? new Error('the socket was closed')
@@ -34,6 +34,6 @@ export function openConnection(
       : loaded.Http2Connection.open(opened, origin, settings, owner)
   })
   // undici is loaded while the dial is under way.
-  if (speaksHttp1) http1 ??= ignorable(import('../http1/http1-connection.js'))
+  if (speaksHttp1) loadHttp1().catch(noop)
   return connection
 }

@@ -32,7 +32,7 @@ export class OriginConnector implements PoolHost {
   readonly #owner: ConnectorOwner
   #protocols: readonly Protocol[]
   /** Ends each wait between dials early. */
-  #wakers: Set<() => void> | undefined
+  readonly #wakers = new Set<() => void>()
 
   constructor(owner: ConnectorOwner, href: string) {
     const origin = parseOrigin(href)
@@ -70,14 +70,14 @@ export class OriginConnector implements PoolHost {
     }
   }
 
-  fallBackToHttp1(): boolean {
+  onHttp1Required(): boolean {
     if (!this.#protocols.includes('http/1.1')) return false
     this.#protocols = HTTP1_ONLY
     return true
   }
 
   onNoneWaiting(): void {
-    for (const wake of this.#wakers ?? []) wake()
+    for (const wake of this.#wakers) wake()
   }
 
   onUp(protocol: Protocol): void {
@@ -105,15 +105,14 @@ export class OriginConnector implements PoolHost {
   }
 
   #sleep(delay: number): Promise<void> {
-    const wakers = (this.#wakers ??= new Set())
     return new Promise((resolve) => {
       const wake = (): void => {
         clearTimeout(timer)
-        wakers.delete(wake)
+        this.#wakers.delete(wake)
         resolve()
       }
       const timer: Timer = startTimer(delay, wake)
-      wakers.add(wake)
+      this.#wakers.add(wake)
     })
   }
 }

@@ -1,6 +1,7 @@
+import type { Sockets, SocketsInfo } from '../../connection/client.js'
 import type { Context } from '../../http/context.js'
 import type { Request } from '../../http/request.js'
-import type { Flow, Receiver, SendOptions, Transport, TransportInfo } from '../../http/transport.js'
+import type { Flow, Receiver, SendOptions, Transport } from '../../http/transport.js'
 import { SocketFactory } from '../dial/socket-factory.js'
 import type { Settings } from '../options.js'
 import type { Pool } from '../pool/pool.js'
@@ -8,14 +9,14 @@ import { OriginConnector, type ConnectorOwner } from './origin-connector.js'
 import { PooledRequest, type PoolFinder } from './pooled-request.js'
 
 /** The transport on Node's own sockets. */
-export class SocketTransport implements Transport, ConnectorOwner, PoolFinder {
+export class SocketTransport implements Transport, Sockets, ConnectorOwner, PoolFinder {
   readonly context: Omit<Context, 'transport'>
   readonly settings: Settings
   readonly socketFactory = new SocketFactory()
   /** The connection's own origin. */
   readonly home: OriginConnector
   /** Where redirects have led, for as long as a socket to each is open. */
-  #redirectTargets: Map<string, OriginConnector> | undefined
+  readonly #redirectTargets = new Map<string, OriginConnector>()
 
   constructor(context: Omit<Context, 'transport'>, settings: Settings) {
     this.context = context
@@ -31,7 +32,7 @@ export class SocketTransport implements Transport, ConnectorOwner, PoolFinder {
     return this.home.pool.connect()
   }
 
-  info(): TransportInfo {
+  info(): SocketsInfo {
     const pools = this.#connectors.map(({ pool }) => pool)
     return {
       protocol: this.home.pool.protocol!,
@@ -51,17 +52,17 @@ export class SocketTransport implements Transport, ConnectorOwner, PoolFinder {
 
   poolFor(origin: string): Pool {
     if (origin === this.context.origin) return this.home.pool
-    const connector = this.#redirectTargets?.get(origin) ?? new OriginConnector(this, origin)
-    ;(this.#redirectTargets ??= new Map()).set(origin, connector)
+    const connector = this.#redirectTargets.get(origin) ?? new OriginConnector(this, origin)
+    this.#redirectTargets.set(origin, connector)
     return connector.pool
   }
 
   onConnectorEmpty(connector: OriginConnector): void {
     const { href } = connector.route.origin
-    if (this.#redirectTargets?.get(href) === connector) this.#redirectTargets.delete(href)
+    if (this.#redirectTargets.get(href) === connector) this.#redirectTargets.delete(href)
   }
 
   get #connectors(): OriginConnector[] {
-    return [this.home, ...(this.#redirectTargets?.values() ?? [])]
+    return [this.home, ...this.#redirectTargets.values()]
   }
 }
