@@ -11,6 +11,8 @@ export type StreamNoticeBody =
   | { type: 'open'; statusCode: number; headers: ResponseHeaders; attempt: number; url: string }
   /** `attempt` is the one that will follow the delay. A clean end has no `error`. */
   | { type: 'retry'; error?: ShotgunError; delay: number; attempt: number }
+  /** Another stream holds the checkpoint's lease, and this one waits for it. */
+  | { type: 'standby' }
   | { type: 'paused' }
   | { type: 'resumed' }
   | TextNotice

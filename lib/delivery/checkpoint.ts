@@ -1,20 +1,46 @@
+import type { ShotgunError } from '../errors.js'
 import { aName, hasMethods } from '../util/checks.js'
 
 /** Where a stream keeps its place from one run to the next. */
 export interface Checkpoint {
+  /** Resolves to the saved id, or to `undefined` if there is none. */
   load(): Promise<string | undefined>
+  /** Resolves once the id is stored. It is called for one id at a time. */
   save(id: string): Promise<void>
 }
 
 /** What a checkpoint of ours adds, under a key that users' own do not have. */
 export const STORE: unique symbol = Symbol.for('shotgun-sse.store')
 
+/** What a stream tells a store that it wants to reserve. */
+export interface Applicant {
+  /** Of its feed. */
+  readonly url: string
+  /** Aborts when it no longer wants the store. */
+  readonly signal: AbortSignal
+  /** Another stream has the store, and this one waits. */
+  onStandby(): void
+  /** Its reservation has run out, or has been taken. */
+  onLost(error: ShotgunError): void
+}
+
+export interface Reservation {
+  /** Whether it is lost, which may be so before `onLost` is called. */
+  readonly lost?: boolean
+  /** Calls `onLost` now, if that is due. */
+  check?(): void
+  /** Does not reject. */
+  release(): void | Promise<void>
+}
+
 export interface StoreCheckpoint extends Checkpoint {
   [STORE]?: {
     /** The same for every checkpoint that is kept in the same place. */
     key: unknown
-    /** Reserves the store for the feed at this URL, and resolves to the way to free it. */
-    lock?(url: string): Promise<() => void>
+    /** Set if a second stream waits its turn. Such a store has time limits of its own. */
+    hasStandby?: boolean
+    /** Reserves the store for one stream. */
+    reserve?(applicant: Applicant): Promise<Reservation>
   }
 }
 

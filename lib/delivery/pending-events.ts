@@ -35,12 +35,14 @@ export class PendingEvents implements Progress {
   working = 0
   /** Set if the stream has a checkpoint. */
   writer: CheckpointWriter | undefined
+  stopSignal: AbortSignal | undefined
   /** In the order of delivery, which matters to a checkpoint alone. */
   readonly #held = new LinkedList<Receipt>()
   /** Drained after each release. */
   readonly #queue: { drain(): void }
   /** The earliest event that will never be done. */
   #failed: Pick<Receipt, 'order' | 'before'> | undefined
+  #suspensions = 0
   readonly #flushes = new Set<() => void>()
 
   constructor(queue: { drain(): void }) {
@@ -52,6 +54,28 @@ export class PendingEvents implements Progress {
     const failed = this.#failed
     const earliest = held && failed ? (held.order < failed.order ? held : failed) : (held ?? failed)
     return earliest?.before ?? this.cursor
+  }
+
+  get stuck(): boolean {
+    return this.#failed !== undefined && this.#suspensions === 0 && !this.halted
+  }
+
+  /** Whether no more work is to begin on these events. */
+  get halted(): boolean {
+    return this.stopSignal?.aborted === true || this.writer?.deposed === true
+  }
+
+  /** Stops delivery without holding an event. Returns the way to let it go on. */
+  suspend(): () => void {
+    const count = (change: number): void => {
+      this.#suspensions += change
+      this.blocking += change
+    }
+    count(1)
+    return () => {
+      count(-1)
+      this.#queue.drain()
+    }
   }
 
   hold(receipt: Receipt, kind: Hold): void {

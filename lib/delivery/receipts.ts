@@ -1,7 +1,6 @@
 // How an event is followed through a pipe. Delivery is synchronous, so while a value is on its way the receipts of
 // the events that it was made from can be kept in one place. Whatever keeps the value takes a hold on them, makes
 // them current again when it passes its result on, and then releases the hold.
-import type { CheckpointWriter } from './checkpoint-writer.js'
 import type { Hold, Receipt } from './pending-events.js'
 
 export type Receipts = Receipt | readonly Receipt[]
@@ -12,14 +11,20 @@ export const NO_RECEIPTS: Receipts = []
 interface Current {
   /** `undefined` outside any delivery. */
   receipts?: Receipts | undefined
-  /** The end of the pipe that is being subscribed to. */
-  pipeEnd?: { watch(writer: CheckpointWriter): void } | undefined
+  /** Counts each time that a value has reached a holder, or a stage of a pipe that stayed. */
+  arrivals: number
+  /** Counts each time that one has reached a stage that had left. */
+  refusals: number
 }
 
 const globals = globalThis as Record<symbol, Current | undefined>
 
 /** Global, so that a feed of one build of this package and an operator of the other still work together. */
-export const current: Current = (globals[Symbol.for('shotgun-sse.receipts.2')] ??= { receipts: undefined })
+export const current: Current = (globals[Symbol.for('shotgun-sse.receipts.2')] ??= {
+  receipts: undefined,
+  arrivals: 0,
+  refusals: 0,
+})
 
 export function withReceipts<T>(receipts: Receipts | undefined, run: () => T): T {
   const outer = current.receipts
@@ -39,9 +44,20 @@ export function listOf(receipts: Receipts | undefined = NO_RECEIPTS): readonly R
   return isSingle(receipts) ? [receipts] : receipts
 }
 
+export function hasCheckpoint(receipts: Receipts | undefined): boolean {
+  return listOf(receipts).some(({ pending }) => pending.writer)
+}
+
+/** Whether no more work is to begin on a value, because every stream that it was made from has been stopped. */
+export function isHalted(receipts: Receipts | undefined): boolean {
+  if (isSingle(receipts)) return receipts.pending.halted
+  return receipts !== undefined && receipts.length > 0 && receipts.every(({ pending }) => pending.halted)
+}
+
 /** Takes a hold on the current receipts, and returns them. */
 export function hold(kind: Hold): Receipts | undefined {
   const { receipts } = current
+  current.arrivals++
   if (isSingle(receipts)) receipts.pending.hold(receipts, kind)
   else for (const receipt of listOf(receipts)) receipt.pending.hold(receipt, kind)
   return receipts

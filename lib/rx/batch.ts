@@ -1,10 +1,11 @@
 import { runtime } from '#runtime'
 import { Observable, type OperatorFunction } from '#rxjs'
 import type { Receipt } from '../delivery/pending-events.js'
-import { abandon, hold, listOf, NO_RECEIPTS, release, withReceipts } from '../delivery/receipts.js'
+import { hold, listOf, release, withReceipts } from '../delivery/receipts.js'
 import { invalid } from '../errors.js'
 import { aDelay, checkOptions, countFrom } from '../util/checks.js'
 import { startTimer, type Timer } from '../util/timers.js'
+import { stageOf } from './stage.js'
 import { Upstream } from './upstream.js'
 
 export interface BatchOptions {
@@ -35,6 +36,7 @@ export function batch<T>(options: BatchOptions): OperatorFunction<T, T[]> {
   return (source) =>
     new Observable((subscriber) => {
       const inContext = runtime.captureContext()
+      const stage = stageOf(subscriber)
       let open: OpenBatch<T> | undefined
 
       const take = (): OpenBatch<T> | undefined => {
@@ -44,7 +46,7 @@ export function batch<T>(options: BatchOptions): OperatorFunction<T, T[]> {
         return taken
       }
       const emit = (): void => {
-        const taken = take()
+        const taken = stage.closed ? undefined : take()
         if (!taken) return
         inContext(() => withReceipts(taken.receipts, () => subscriber.next(taken.values)))
         release(taken.receipts, taken.flush)
@@ -55,12 +57,14 @@ export function batch<T>(options: BatchOptions): OperatorFunction<T, T[]> {
       }
       const end = (announce: () => void): void => {
         emit()
-        withReceipts(NO_RECEIPTS, announce)
+        announce()
       }
 
       subscriber.add(() => {
         const taken = take()
-        if (taken) abandon(taken.receipts, taken.flush)
+        if (!taken) return
+        stage.fail(taken.receipts)
+        release(taken.receipts, taken.flush)
       })
       new Upstream<T>(subscriber, {
         next(value) {

@@ -1,10 +1,11 @@
-import { isObservable, Observable, Subscriber } from '#rxjs'
+import { isObservable, Observable } from '#rxjs'
 import type { Observer, Operator, OperatorFunction as Op, Subscription } from '#rxjs'
 import { NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
 import { invalid } from '../errors.js'
-import { failEventsOnError } from './errors-in-pipes.js'
 import { LoopEnd } from './loop-end.js'
 import { ObserverEnd } from './observer-end.js'
+import { subscribing } from './stage.js'
+import { isSubscriber } from './subscribers.js'
 
 /** An observable that `for await` can read, and whose consumer says when an event is done. */
 export class Feed<T> extends Observable<T> implements AsyncIterable<T> {
@@ -29,7 +30,7 @@ export class Feed<T> extends Observable<T> implements AsyncIterable<T> {
     return operators.reduce<Observable<unknown>>((source, operator) => {
       const result = operator(source as Observable<never>)
       // A subclass is left as it is: it has members of its own, such as `connect`.
-      return result?.constructor === Observable ? toFeed(result) : result
+      return isPlainObservable(result) ? toFeed(result) : result
     }, this)
   }
 
@@ -43,23 +44,27 @@ export class Feed<T> extends Observable<T> implements AsyncIterable<T> {
     error?: Observer<T>['error'] | null,
     complete?: (() => void) | null,
   ): Subscription {
-    // An operator's own subscriber, or the end of the pipe itself.
-    if (observer instanceof Subscriber) {
-      failEventsOnError(observer)
-      return super.subscribe(observer)
-    }
     const callbacks = observer && typeof observer === 'object' ? observer : { next: observer, error, complete }
-    return new ObserverEnd(callbacks as Partial<Observer<T>>, false).connect(this)
+    // It is one already if it comes from an operator, or from a function such as `firstValueFrom`.
+    const subscriber = isSubscriber(observer) ? observer : new ObserverEnd(callbacks as Partial<Observer<T>>, false)
+    return subscribing(subscriber, () => super.subscribe(subscriber))
   }
 
   /** On a feed with a checkpoint, a promise that `next` returns holds its event, and rejects the result if it fails. */
   override forEach(next: (value: T) => unknown): Promise<void> {
-    return new Promise((complete, error) => new ObserverEnd({ next, error, complete }, true).connect(this))
+    return new Promise((complete, error) => this.subscribe(new ObserverEnd({ next, error, complete }, true)))
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {
-    return withReceipts(NO_RECEIPTS, () => new LoopEnd<T>().connect(this).iterator())
+    const end = new LoopEnd<T>()
+    withReceipts(NO_RECEIPTS, () => this.subscribe(end))
+    return end.iterator()
   }
+}
+
+/** Whether it is of the class `Observable` itself, from any copy of RxJS. */
+function isPlainObservable(value: unknown): boolean {
+  return isObservable(value) && Object.getPrototypeOf(Object.getPrototypeOf(value)) === Object.prototype
 }
 
 /** Makes a feed of any observable, such as a `merge` of feeds, or `of(...)` as a stub in a test. */

@@ -1,9 +1,10 @@
 import { runtime } from '#runtime'
 import type { Subscriber } from '#rxjs'
 import type { Consumer, Delivery } from '../delivery/delivery.js'
-import { current } from '../delivery/receipts.js'
 import type { InContext } from '../util/runtime.js'
 import { LoopEnd } from './loop-end.js'
+import { ObserverEnd } from './observer-end.js'
+import { stageOf, warnIfOpenedForEvent } from './stage.js'
 
 /**
  * A bare `retry()` or `repeat()` on a feed that ends at once, with no value, would overflow the stack or never let the
@@ -17,8 +18,9 @@ const INSTANT = 10
 export function fromDelivery<T>(open: (inContext: InContext) => Delivery): (subscriber: Subscriber<T>) => void {
   let instantEnds = 0
   return (subscriber) => {
-    if (subscriber.closed) return
-    const inContext = runtime.captureContext()
+    const stage = stageOf(subscriber)
+    if (stage.closed) return
+    const inContext = subscriber instanceof ObserverEnd ? subscriber.inContext : runtime.captureContext()
     const startedAt = Date.now()
     let isEmpty = true
     const next = (value: T): void => subscriber.next(value)
@@ -37,8 +39,8 @@ export function fromDelivery<T>(open: (inContext: InContext) => Delivery): (subs
     }
     try {
       const delivery = open(inContext)
-      if (delivery.pending.writer) current.pipeEnd?.watch(delivery.pending.writer)
-      subscriber.add(() => delivery.detach(consumer))
+      warnIfOpenedForEvent(stage)
+      stage.pipe.addSource(subscriber, delivery.pending, () => delivery.detach(consumer))
       delivery.attach(consumer)
     } catch (error) {
       consumer.end(error as Error)

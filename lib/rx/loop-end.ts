@@ -1,8 +1,11 @@
+import { Subscriber } from '#rxjs'
 import { abandon, hold, release, type Receipts } from '../delivery/receipts.js'
 import { ShotgunError } from '../errors.js'
 import { noop } from '../util/async.js'
 import { Queue } from '../util/queue.js'
-import { PipeEnd } from './pipe-end.js'
+import type { Failure, PipeEnd } from './pipe.js'
+import { stageOf } from './stage.js'
+import { reportingThrow } from './subscribers.js'
 
 /** A stream waits for the loop. Any other observable cannot be made to. */
 const MAX_WAITING = 1_000_000
@@ -15,14 +18,16 @@ const DONE: Result<never> = Object.freeze({ value: undefined, done: true })
  * The end of a pipe at `for await`. A value holds its stream back until the loop asks for the next.
  * Written out because a generator cannot be left while it waits, and costs several promises a value.
  */
-export class LoopEnd<T> extends PipeEnd<T> {
+export class LoopEnd<T> extends Subscriber<T> implements PipeEnd {
+  readonly isConsumer = true
   readonly #waiting = new Queue<[T, Receipts | undefined]>()
   /** Calls of `next()` that have no value yet. */
   readonly #asks: ((result: Result<T> | Promise<Result<T>>) => void)[] = []
   /** Of the value that the loop is working on. */
   #inHand: Receipts | undefined
+  #onIdle: (() => void) | undefined
   #ended = false
-  #announced = false
+  #failure: Failure
 
   iterator(): AsyncIterableIterator<T> {
     const iterator: AsyncIterableIterator<T> = {
@@ -37,8 +42,11 @@ export class LoopEnd<T> extends PipeEnd<T> {
     return iterator
   }
 
+  async whenIdle(): Promise<void> {
+    if (this.#asks.length === 0 && !this.#ended) await new Promise<void>((resolve) => (this.#onIdle = resolve))
+  }
+
   protected override _next(value: T): void {
-    this.inspect()
     if (this.#asks.length > 0) {
       // With a further ask waiting, the loop has already asked for the value after this one.
       if (this.#asks.length === 1) this.#inHand = hold('block')
@@ -50,10 +58,15 @@ export class LoopEnd<T> extends PipeEnd<T> {
     }
   }
 
-  protected onEnd(): void {
+  protected override _error(error: unknown): void {
+    this.#failure = { error }
+    this._complete()
+  }
+
+  protected override _complete(): void {
     this.#ended = true
-    this.unsubscribe()
     for (const answer of this.#asks.splice(0)) answer(this.#announce())
+    this.unsubscribe()
   }
 
   #ask(): Promise<Result<T>> {
@@ -66,25 +79,28 @@ export class LoopEnd<T> extends PipeEnd<T> {
       this.#inHand = waiting[1]
       return Promise.resolve({ value: waiting[0], done: false })
     }
+    this.#onIdle?.()
     return this.#ended ? this.#announce() : new Promise((resolve) => this.#asks.push(resolve))
   }
 
-  #leave(): Promise<Result<T>> {
+  async #leave(): Promise<Result<T>> {
     const undone = [this.#inHand, ...this.#waiting.removeAll().map(([, receipts]) => receipts)]
-    this.#inHand = this.failure = undefined
+    const wasOpen = !this.closed
+    this.#inHand = this.#failure = undefined
     this.#ended = true
-    this.unsubscribe()
+    reportingThrow(() => this.unsubscribe())
     for (const receipts of undone) abandon(receipts, 'block')
     for (const answer of this.#asks.splice(0)) answer(DONE)
+    this.#onIdle?.()
+    if (wasOpen) this.#failure = await stageOf(this).pipe.saved()
     return this.#announce()
   }
 
   /** Only the first to ask hears an error. */
-  async #announce(): Promise<Result<T>> {
-    if (this.#announced) return DONE
-    this.#announced = true
-    await this.saved()
-    if (this.failure) throw this.failure.error
-    return DONE
+  #announce(): Promise<Result<T>> {
+    const failure = this.#failure
+    this.#failure = undefined
+    // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- what a pipe failed with, as it is
+    return failure ? Promise.reject(failure.error) : Promise.resolve(DONE)
   }
 }

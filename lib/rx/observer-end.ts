@@ -1,87 +1,73 @@
-import { Observable, type Observer } from '#rxjs'
-import { abandon, current, fail, hold, release } from '../delivery/receipts.js'
+import { runtime } from '#runtime'
+import { Subscriber, type Observer } from '#rxjs'
+import { abandon, current, fail, hasCheckpoint, hold, release } from '../delivery/receipts.js'
 import { isThenable } from '../util/async.js'
-import { PipeEnd } from './pipe-end.js'
-
-/** Has RxJS report an error that no observer takes, in the way that the application has configured. */
-function reportUnhandled(error: unknown): void {
-  new Observable((subscriber) => subscriber.error(error)).subscribe()
-}
+import type { PipeEnd } from './pipe.js'
+import { isInsideOperator } from './stage.js'
+import { reportingThrow, reportUnhandled } from './subscribers.js'
 
 /** The end of a pipe at an observer, or at `forEach`. */
-export class ObserverEnd<T> extends PipeEnd<T> {
+export class ObserverEnd<T> extends Subscriber<T> implements PipeEnd {
+  readonly isConsumer: boolean
+  /** Behind `share`, values come in the context of whoever subscribed first. */
+  readonly inContext = runtime.captureContext()
   readonly #observer: Partial<Observer<T>>
   /** `forEach` ends on a failure of its callback. An observer goes on, as in RxJS. */
-  readonly #endsOnFailure: boolean
+  readonly #isForEach: boolean
+  readonly #callNext = (value: T): unknown => this.#observer.next?.(value)
   /** The calls whose promises hold an event. */
-  #calls: Set<Promise<void>> | undefined
-  #left = false
+  #running = 0
+  #onIdle: (() => void) | undefined
 
-  constructor(observer: Partial<Observer<T>>, endsOnFailure: boolean) {
+  constructor(observer: Partial<Observer<T>>, isForEach: boolean) {
     super()
+    this.isConsumer = isForEach || !isInsideOperator()
     this.#observer = observer
-    this.#endsOnFailure = endsOnFailure
+    this.#isForEach = isForEach
   }
 
-  override unsubscribe(): void {
-    this.#left = true
-    super.unsubscribe()
+  async whenIdle(): Promise<void> {
+    if (this.#running > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve))
   }
 
   protected override _next(value: T): void {
-    const hasCheckpoint = this.inspect()
     try {
-      const result: unknown = this.#observer.next?.(value)
-      if (hasCheckpoint && isThenable(result)) this.#holdUntil(result)
+      const result = this.inContext(this.#callNext, value)
+      if (isThenable(result) && hasCheckpoint(current.receipts)) void this.#holdUntil(result)
     } catch (error) {
       fail(current.receipts)
       this.#onFailure(error)
     }
   }
 
-  protected onEnd(): void {
-    if (!this.writers) this.#announce()
-    super.unsubscribe()
-    if (this.writers) void this.#announceOnceSaved()
+  protected override _error(error: unknown): void {
+    this.#announce(() => (this.#observer.error ? this.#observer.error(error) : reportUnhandled(error)))
   }
 
-  #holdUntil(result: PromiseLike<unknown>): void {
+  protected override _complete(): void {
+    this.#announce(() => this.#observer.complete?.())
+  }
+
+  async #holdUntil(result: PromiseLike<unknown>): Promise<void> {
     const receipts = hold('work')
-    const calls = (this.#calls ??= new Set())
-    const call: Promise<void> = Promise.resolve(result)
-      .then(
-        () => release(receipts, 'work'),
-        (error) => {
-          abandon(receipts, 'work')
-          this.#onFailure(error)
-        },
-      )
-      .then(() => void calls.delete(call))
-    calls.add(call)
+    this.#running++
+    try {
+      await result
+      release(receipts, 'work')
+    } catch (error) {
+      abandon(receipts, 'work')
+      this.#onFailure(error)
+    }
+    if (--this.#running === 0) this.#onIdle?.()
   }
 
   #onFailure(error: unknown): void {
-    if (!this.#endsOnFailure) reportUnhandled(error)
-    else if (this.isStopped) this.failure ??= { error }
-    else this.error(error)
+    if (this.#isForEach) this.error(error)
+    else reportUnhandled(error)
   }
 
-  async #announceOnceSaved(): Promise<void> {
-    // The call that is running may have yet to return its promise.
-    await Promise.resolve()
-    if (this.#calls) await Promise.all(this.#calls)
-    await this.saved()
-    if (!this.#left) this.#announce()
-  }
-
-  #announce(): void {
-    const observer = this.#observer
-    try {
-      if (!this.failure) observer.complete?.()
-      else if (observer.error) observer.error(this.failure.error)
-      else reportUnhandled(this.failure.error)
-    } catch (error) {
-      reportUnhandled(error)
-    }
+  #announce(tell: () => void): void {
+    this.inContext(reportingThrow, tell)
+    this.unsubscribe()
   }
 }

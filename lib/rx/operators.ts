@@ -1,10 +1,10 @@
 import { filter, type MonoTypeOperatorFunction, type OperatorFunction } from '#rxjs'
-import { withReceipts } from '../delivery/receipts.js'
+import { isHalted, withReceipts } from '../delivery/receipts.js'
 import { invalid, ShotgunError } from '../errors.js'
 import type { SseEvent } from '../sse/fields.js'
 import { isThenable } from '../util/async.js'
 import { aFunction, aString, checkOptions, countFrom } from '../util/checks.js'
-import { mapInOrder, SKIP } from './map-in-order.js'
+import { mapInOrder, NOT_BEGUN, SKIP, type Job, type Step } from './map-in-order.js'
 
 interface Issue {
   readonly message: string
@@ -27,18 +27,59 @@ export function ofType<E extends { event: string }>(...names: string[]): MonoTyp
   return filter(({ event }) => names.includes(event))
 }
 
+export interface ParseJsonOptions {
+  /**
+   * Gets each event that would have been an `invalid_data` error. Once it has settled the event is skipped, and done.
+   * Its throw is the pipe's error. Default: such an event ends the pipe.
+   */
+  onInvalid?: (event: SseEvent, error: ShotgunError) => unknown
+}
+
 /** Replaces `data` by its parsed value, validated if there is a schema. Events with empty data are skipped. */
-export function parseJson<T = unknown>(schema?: Schema<T>): OperatorFunction<SseEvent, SseEvent<T>> {
+export function parseJson<T = unknown>(
+  schema?: Schema<T>,
+  options: ParseJsonOptions = {},
+): OperatorFunction<SseEvent, SseEvent<T>> {
   if (schema !== undefined && typeof schema?.['~standard']?.validate !== 'function') {
     throw invalid('schema must be a Standard Schema, such as one from zod or valibot')
   }
-  return mapInOrder<SseEvent, SseEvent<T>>((event) => {
+  checkOptions(options, { onInvalid: aFunction })
+  const { onInvalid } = options
+
+  const reject = (event: SseEvent, job: Job, problem: string, cause: unknown): ReturnType<Step<SseEvent, never>> => {
+    const which = event.id === '' ? 'an event with no id' : `the event with id ${JSON.stringify(event.id)}`
+    const error = new ShotgunError('invalid_data', `The data of ${which} ${problem}`, { cause })
+    if (!onInvalid) throw error
+    if (isHalted(job.receipts)) return NOT_BEGUN
+    const result = withReceipts(undefined, () => onInvalid(event, error))
+    return isThenable(result) ? Promise.resolve(result).then(() => SKIP) : SKIP
+  }
+
+  const step: Step<SseEvent, SseEvent<T>> = (event, job) => {
     if (event.data.trim() === '') return SKIP
-    const value = parse(event)
-    if (!schema) return { ...event, data: value as T }
-    const result = schema['~standard'].validate(value)
-    return isThenable(result) ? result.then((settled) => accept(event, settled)) : accept(event, result)
-  }, 1)
+    let data: T
+    try {
+      data = JSON.parse(event.data) as T
+    } catch (cause) {
+      return reject(event, job, 'is not JSON', cause)
+    }
+    if (!schema) return { ...event, data }
+    const accept = (result: Validation<T>): ReturnType<typeof step> =>
+      result.issues ? reject(event, job, mismatch(result.issues), result.issues) : { ...event, data: result.value }
+    const result = schema['~standard'].validate(data)
+    return isThenable(result) ? result.then(accept) : accept(result)
+  }
+  return mapInOrder(step, { concurrency: 1 })
+}
+
+export interface MapAsyncOptions<T> {
+  /** The most calls of `work` at a time. Default 1. */
+  concurrency?: number
+  /**
+   * Values with the same key run one at a time, in order. One that waits for its key takes no place in `concurrency`.
+   * Keys are compared as a `Map` compares them. Default: no value waits for another.
+   */
+  key?: (value: T) => unknown
 }
 
 /**
@@ -47,32 +88,20 @@ export function parseJson<T = unknown>(schema?: Schema<T>): OperatorFunction<Sse
  */
 export function mapAsync<T, R>(
   work: (value: T, signal: AbortSignal) => R | PromiseLike<R>,
-  options: { concurrency?: number } = {},
+  options: MapAsyncOptions<T> = {},
 ): OperatorFunction<T, R> {
   aFunction(work, 'work')
-  checkOptions(options, { concurrency: countFrom(1) })
-  return mapInOrder<T, R>(async (value, job) => {
+  checkOptions(options, { concurrency: countFrom(1), key: aFunction })
+  const { concurrency = 1, key } = options
+  const call = async (value: T, job: Job): Promise<R> => {
     const { signal } = (job.controller = new AbortController())
     return withReceipts(undefined, () => work(value, signal))
-  }, options.concurrency ?? 1)
-}
-
-function parse(event: SseEvent): unknown {
-  try {
-    return JSON.parse(event.data)
-  } catch (cause) {
-    throw new ShotgunError('invalid_data', `The data of ${describe(event)} is not JSON`, { cause })
   }
+  return mapInOrder<T, R>((value, job) => (isHalted(job.receipts) ? NOT_BEGUN : call(value, job)), { concurrency, key })
 }
 
-function accept<T>(event: SseEvent, result: Validation<T>): SseEvent<T> {
-  if (!result.issues) return { ...event, data: result.value }
-  const { message = '', path = [] } = result.issues[0] ?? {}
+function mismatch(issues: readonly Issue[]): string {
+  const { message = '', path = [] } = issues[0] ?? {}
   const where = ['data', ...path.map((step) => String(typeof step === 'object' ? step.key : step))].join('.')
-  const problem = `The data of ${describe(event)} does not match the schema at ${where}: ${message}`
-  throw new ShotgunError('invalid_data', problem, { cause: result.issues })
-}
-
-function describe({ id }: SseEvent): string {
-  return id === '' ? 'an event with no id' : `the event with id ${JSON.stringify(id)}`
+  return `does not match the schema at ${where}: ${message}`
 }

@@ -1,17 +1,21 @@
 import { Subscriber, type Observable, type Observer } from '#rxjs'
-import { failEventsOnError } from './errors-in-pipes.js'
+import { stageOf, subscribing } from './stage.js'
+import { reportingThrow } from './subscribers.js'
 
-/** An operator's subscription to its source. As a `Subscriber` it is not taken for the end of the pipe. */
+/** The subscription of an operator of ours to its source. As a `Subscriber` it is not taken for the end of the pipe. */
 export class Upstream<T> extends Subscriber<T> {
   /** It ends with `downstream`. */
   constructor(downstream: Subscriber<never>, observer: Observer<T>) {
     super(observer)
+    stageOf(this, downstream)
     downstream.add(this)
-    failEventsOnError(downstream)
-    failEventsOnError(this)
   }
 
   connect(source: Observable<T>): void {
-    source.subscribe(this)
+    subscribing(this, () => source.subscribe(this))
+  }
+
+  leave(): void {
+    reportingThrow(() => this.unsubscribe())
   }
 }

@@ -20,12 +20,12 @@ const HEALTHY_AFTER = 30_000
 
 /**
  * ```text
- * loading → due → attempting → deciding → waiting → due ...
+ * loading (→ standby) → due → attempting → deciding → waiting → due ...
  * ```
  * `due` lasts while the queue is full, or a stalled consumer would be sent one more read by each attempt.
  * `restarting` leads to `due`, and like `stopped`, which is final, it can follow any state after `loading`.
  */
-type State = 'loading' | 'due' | 'attempting' | 'deciding' | 'waiting' | 'restarting' | 'stopped'
+type State = 'loading' | 'standby' | 'due' | 'attempting' | 'deciding' | 'waiting' | 'restarting' | 'stopped'
 
 /** The stream whose life this is. */
 export interface LifecycleOwner {
@@ -74,7 +74,7 @@ export class Lifecycle implements AttemptListener, BodySink {
     const { pending } = this.#owner.delivery
     const begin = (): void => {
       this.#parser.lastEventId = pending.cursor
-      if (this.#state === 'loading') this.#attemptWhenThereIsRoom()
+      if (!this.stopped) this.#attemptWhenThereIsRoom()
     }
     pending.cursor = this.#config.firstId
     if (pending.writer)
@@ -85,6 +85,13 @@ export class Lifecycle implements AttemptListener, BodySink {
   stop(): void {
     this.#enter('stopped')
     discardUnsent(this.#config.request.body)
+  }
+
+  /** Another stream has the checkpoint, and this one waits for it. */
+  onStandby(): void {
+    if (this.#windingDown) return this.#finish(undefined)
+    if (this.#state === 'loading') this.#enter('standby')
+    this.notify({ type: 'standby' })
   }
 
   /** Lets the running attempt be the last. */

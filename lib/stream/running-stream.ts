@@ -143,8 +143,12 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener, Entr
 
   // What its checkpoint's writer tells it
 
-  onSaving(saving: Promise<void>): void {
-    this.#context.tasks.protect(saving)
+  onWriting(write: Promise<void>): void {
+    this.#context.tasks.protect(write)
+  }
+
+  onStandby(): void {
+    this.lifecycle.onStandby()
   }
 
   onSaveFailed(error: ShotgunError): void {

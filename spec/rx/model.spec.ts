@@ -2,7 +2,7 @@ import { expect } from 'chai'
 import fc from 'fast-check'
 import { filter, map, mergeMap, of, share, take } from 'rxjs'
 import { batch, mapAsync, open } from '../../lib/index.js'
-import { SSE, turns } from '../support/helpers.js'
+import { SSE, turns, warnings } from '../support/helpers.js'
 
 const TOTAL = 24
 const nat = (min, max) => fc.integer({ min, max })
@@ -75,6 +75,7 @@ function consume(stream, { stages, end, failsOn }, later) {
 describe('any pipes, consumers, failures and departures', () => {
   it('save no event that is not done, never deadlock, and keep within the queue limit', async function () {
     this.timeout(120_000)
+    warnings()
     const property = fc.asyncProperty(scenario, async ({ consumers, entries, choices }) => {
       const [pending, faults, states] = [[], [], []]
       const later = () => new Promise((resolve) => pending.push(resolve))

@@ -28,11 +28,11 @@ export function fileCheckpoint(path: string | URL): Checkpoint {
       inTurn(file, 'written', ({ writeCheckpoint }) => writeCheckpoint(file, { lastEventId, feed })),
     [STORE]: {
       key: file,
-      lock: (url) =>
+      reserve: ({ url }) =>
         inTurn(file, 'written', async ({ fingerprint, lockCheckpoint }) => {
-          const unlock = await lockCheckpoint(file)
+          const release = await lockCheckpoint(file)
           feed = fingerprint(url)
-          return unlock
+          return { release }
         }),
     },
   }
