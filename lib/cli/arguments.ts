@@ -41,6 +41,7 @@ export async function readArguments(args: string[]): Promise<Job | 'help' | 'ver
     timeout: readNumber(flags.timeout, '--timeout'),
     idleTimeout: readNumber(flags['idle-timeout'], '--idle-timeout'),
     lastEventId: flags['last-event-id'],
+    idParam: flags['id-param'],
     checkpoint: flags.checkpoint === undefined ? undefined : fileCheckpoint(flags.checkpoint),
     tls: await readTls(flags),
     body: await readBody(flags.data, flags['data-binary']),

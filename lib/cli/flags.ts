@@ -27,6 +27,7 @@ Events
       --until DATA             Stop at the event with this data; fail if it never comes
       --json                   Print one { event, data, id } object per line
       --last-event-id ID       Start after this event
+      --id-param NAME          Send the last id in this query parameter, not as Last-Event-ID
       --checkpoint FILE        Start where the last run stopped
       --max-event-size BYTES   Default 67108864
       --accept-json            Take a JSON reply as one event
@@ -59,6 +60,7 @@ export const FLAGS = {
   until: { type: 'string' },
   json: { type: 'boolean' },
   'last-event-id': { type: 'string' },
+  'id-param': { type: 'string' },
   checkpoint: { type: 'string' },
   'max-event-size': { type: 'string' },
   'accept-json': { type: 'boolean' },

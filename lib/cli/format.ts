@@ -30,6 +30,7 @@ const ADVICE: [string | RegExp, string][] = [
   ['socketPath and proxy', '--unix-socket and --proxy'],
   [/\bproxy\[\d+\]/, '--proxy'],
   [/^lastEventId/, '--last-event-id'],
+  [/^idParam/, '--id-param'],
   [/^method/, '--request'],
   [/^url/, 'URL'],
   ['The path of a fileCheckpoint', '--checkpoint'],

@@ -82,6 +82,8 @@ export class Delivery {
   /** Whether a consumer is being called. It may call back in, and the loop that is running sees what it changed. */
   #delivering = false
   #aborted = false
+  /** Whether the end is to wait for the work that is running. */
+  #gently = false
   #endAnnounced = false
 
   constructor(source: Source, limit: QueueLimit) {
@@ -104,9 +106,21 @@ export class Delivery {
 
   /** Call `drain()` after a run of these. */
   push(value: unknown, size: number, cursor = '', raw?: string): void {
+    this.pending.writer?.checkReservation()
     if (this.outcome) return
     size += ENTRY_OVERHEAD
-    const item = { pending: this.pending, order: ++lastOrder, size, before: '', holds: 0, value, raw, cursor }
+    const item = {
+      pending: this.pending,
+      order: ++lastOrder,
+      size,
+      before: '',
+      holds: 0,
+      arrivals: 0,
+      refusals: 0,
+      value,
+      raw,
+      cursor,
+    }
     if (this.#caughtUp && this.#ready && !this.paused) return this.#deliver(item)
     this.#items.push(item)
     this.#bytes += size
@@ -140,9 +154,13 @@ export class Delivery {
     this.drain()
   }
 
-  /** Ends now. What is queued for polling stays; what is queued for a consumer does not. */
-  abort(error?: Error): void {
-    if (this.#starting && !this.watchers) this.#start()
+  /**
+   * Ends now, or `gently` once the work that is running has finished.
+   * What is queued for polling stays; what is queued for a consumer does not.
+   */
+  abort(error?: Error, gently = false): void {
+    if (this.#starting && !this.watchers && !gently) this.#start()
+    this.#gently = gently
     this.paused = false
     this.#aborted = true
     if (this.claimed) this.#discardQueue()
@@ -201,6 +219,7 @@ export class Delivery {
   drain(): void {
     if (this.#delivering) return
     while (this.#ready) {
+      this.pending.writer?.checkReservation()
       const item = this.#items.at(0)
       const notice = this.#notices.at(0)
       if (notice && !(item && item.order < notice.order)) this.#giveNotice()
@@ -271,6 +290,7 @@ export class Delivery {
 
   #conclude(): void {
     if (this.listening && !(this.#caughtUp && this.#ready)) return
+    if (this.listening && this.#gently && this.pending.working > 0) return
     const saving = this.pending.writer?.saving
     if (saving) return void saving.then(() => this.drain())
     if (this.claimed && this.length === 0) this.#announceEnd()

@@ -11,10 +11,6 @@ export const NO_RECEIPTS: Receipts = []
 interface Current {
   /** `undefined` outside any delivery. */
   receipts?: Receipts | undefined
-  /** Counts each time that a value has reached a holder, or a stage of a pipe that stayed. */
-  arrivals: number
-  /** Counts each time that one has reached a stage that had left. */
-  refusals: number
 }
 
 const globals = globalThis as Record<symbol, Current | undefined>
@@ -22,8 +18,6 @@ const globals = globalThis as Record<symbol, Current | undefined>
 /** Global, so that a feed of one build of this package and an operator of the other still work together. */
 export const current: Current = (globals[Symbol.for('shotgun-sse.receipts.2')] ??= {
   receipts: undefined,
-  arrivals: 0,
-  refusals: 0,
 })
 
 export function withReceipts<T>(receipts: Receipts | undefined, run: () => T): T {
@@ -57,15 +51,15 @@ export function isHalted(receipts: Receipts | undefined): boolean {
 /** Takes a hold on the current receipts, and returns them. */
 export function hold(kind: Hold): Receipts | undefined {
   const { receipts } = current
-  current.arrivals++
-  if (isSingle(receipts)) receipts.pending.hold(receipts, kind)
-  else for (const receipt of listOf(receipts)) receipt.pending.hold(receipt, kind)
+  for (const receipt of listOf(receipts)) {
+    receipt.arrivals++
+    receipt.pending.hold(receipt, kind)
+  }
   return receipts
 }
 
 export function release(receipts: Receipts | undefined, kind: Hold): void {
-  if (isSingle(receipts)) receipts.pending.release(receipts, kind)
-  else for (const receipt of listOf(receipts)) receipt.pending.release(receipt, kind)
+  for (const receipt of listOf(receipts)) receipt.pending.release(receipt, kind)
 }
 
 /** These events will never be done. */

@@ -25,6 +25,16 @@ export function withoutQuery(target: string): string {
   return target.split('?', 1)[0]!
 }
 
+/** Takes a query parameter out, and adds it again at the end if there is a value. The others stay as they are written. */
+export function withParameter(target: string, name: string, value: string | undefined): string {
+  const path = withoutQuery(target)
+  const pairs = target.slice(path.length + 1).split('&')
+  const kept = pairs.filter((pair) => pair !== '' && !new URLSearchParams(pair).has(name))
+  // Not every server reads a plus as a space.
+  if (value !== undefined) kept.push(String(new URLSearchParams([[name, value]])).replaceAll('+', '%20'))
+  return kept.length > 0 ? `${path}?${kept.join('&')}` : path
+}
+
 function searchOf(query: Query): string {
   if (isInstance(query, 'URLSearchParams')) return query.toString()
   if (!isRecord(query)) throw invalid('query must be an object or a URLSearchParams')

@@ -1,15 +1,16 @@
-import { abandon, hold, listOf, release, withReceipts, type Receipts } from '../delivery/receipts.js'
+import { abandon, listOf, release, type Receipts } from '../delivery/receipts.js'
 import { noop } from '../util/async.js'
 import type { AnySubscriber } from './subscribers.js'
 
 /**
  * A subscription that an operator such as `mergeMap` has made for one value. A failure inside it may yet be dealt with
- * there, by `retry` or `catchError`. So the value's events are held until it closes, and are done if it completed.
+ * there, by `retry` or `catchError`. So the value's events are held until it closes, and are done if it succeeded.
  */
 export class InnerSubscription {
   /** The subscriber by which it joins the outer pipe. */
   readonly last: AnySubscriber
-  completed = false
+  /** Whether it has completed, or the outer pipe has left on its result. */
+  succeeded = false
   readonly #receipts: Receipts
   #holding = false
   /** Set once other events have come through, as in a group of `groupBy`. Then it is not one value's own. */
@@ -38,16 +39,17 @@ export class InnerSubscription {
   }
 
   onFailure(): void {
+    this.succeeded = false
     if (this.#holding) return
     this.#holding = true
-    withReceipts(this.#receipts, () => hold(noop))
+    for (const receipt of listOf(this.#receipts)) receipt.pending.hold(receipt, noop)
     this.last.add(() => this.#letGo())
   }
 
   #letGo(): void {
     if (!this.#holding) return
     this.#holding = false
-    if (this.completed) release(this.#receipts, noop)
+    if (this.succeeded) release(this.#receipts, noop)
     else abandon(this.#receipts, noop)
   }
 }

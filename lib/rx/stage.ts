@@ -65,7 +65,7 @@ export class Stage implements SubscriberCalls {
   }
 
   next(value: unknown): void {
-    if (this.closed) return void current.refusals++
+    if (this.closed) return listOf(current.receipts).forEach((receipt) => receipt.refusals++)
     const receipts = this.inner ? this.inner.receiptsFor(current.receipts) : current.receipts
     const writer = this.pipe.note(receipts)
     if (writer) return this.#take(value, receipts, writer)
@@ -80,7 +80,7 @@ export class Stage implements SubscriberCalls {
 
   complete(): void {
     this.#completed = true
-    if (this.inner?.last === this.#subscriber && !this.closed) this.inner.completed = true
+    if (this.inner?.last === this.#subscriber && !this.closed) this.inner.succeeded = true
     this.#end(undefined)
   }
 
@@ -104,12 +104,17 @@ export class Stage implements SubscriberCalls {
   }
 
   #take(value: unknown, receipts: Receipts | undefined, writer: CheckpointWriter): void {
-    const { arrivals, refusals } = current
+    // The events of one value travel together, so the first can stand for them all.
+    const event = listOf(receipts)[0]!
+    const { arrivals, refusals } = event
+    const inner = this.inner?.last === this.#subscriber ? this.inner : undefined
+    if (inner) inner.succeeded = true
     whileTaking(this, () => withReceipts(receipts, () => this.#own.next.call(this.#subscriber, value)))
-    if (current.arrivals !== arrivals) return
+    if (inner && !this.closed) inner.succeeded = false
+    if (event.arrivals !== arrivals) return
     const hasLeft = this.closed && !(this.#isEnd && (this.#leavesByChoice || this.#completed))
-    if (hasLeft || (current.refusals !== refusals && !this.#leavesByChoice)) return this.fail(receipts)
-    current.arrivals++
+    if (hasLeft || (event.refusals !== refusals && !this.#leavesByChoice)) return this.fail(receipts)
+    event.arrivals++
     if (this.#next) this.#next.keptBackFrom = writer
   }
 
@@ -120,11 +125,13 @@ export class Stage implements SubscriberCalls {
 
   /** What an operator emits at the end, as `toArray` does, has lost no receipts, and is no sign that an event arrived. */
   #passEnd(failure: Failure): void {
-    const { arrivals, receipts = NO_RECEIPTS } = current
+    const { receipts = NO_RECEIPTS } = current
+    const [event] = listOf(receipts)
+    const arrivals = event?.arrivals ?? 0
     const pass = (): void =>
       failure ? this.#own.error.call(this.#subscriber, failure.error) : this.#own.complete.call(this.#subscriber)
     whileTaking(undefined, () => withReceipts(receipts, () => reportingThrow(pass)))
-    current.arrivals = arrivals
+    if (event) event.arrivals = arrivals
   }
 }
 

@@ -11,12 +11,13 @@ export interface SseEvent<Data = string> {
 
 export const DEFAULT_EVENT_NAME = 'message'
 
+/** An event as its block has it, with an id only if that has one. */
+export type BlockEvent = Omit<SseEvent, 'id'> & { id: string | undefined }
+
 /** What some whole blocks say. */
 export interface Fields {
-  events: SseEvent[]
-  /** The last event id after them. */
-  id: string
-  /** How many of the blocks are known to have given an id. */
+  events: BlockEvent[]
+  /** How many of the events have an id. */
   ids: number
   retry: number | undefined
   /** Each with the number of events before it. */
@@ -30,11 +31,8 @@ let fields: Fields | undefined
 // The parser keeps nothing from one whole block to the next, so one serves every stream.
 const parser = createParser({
   onEvent({ event = DEFAULT_EVENT_NAME, data, id }) {
-    if (id !== undefined) {
-      fields!.id = id
-      fields!.ids++
-    }
-    fields!.events.push({ event, data, id: fields!.id })
+    if (id !== undefined) fields!.ids++
+    fields!.events.push({ event, data, id })
   },
   onRetry: (retry) => (fields!.retry = retry),
   onComment: (text) => fields!.comments.push([fields!.events.length, text]),
@@ -44,25 +42,25 @@ const parser = createParser({
 parser.feed('\n')
 
 /**
- * Reads one block, which must end with a blank line. `id` is the last event id before it.
+ * Reads one block, which must end with a blank line.
  * The parser tells a block's name and id only along with data, so a block without is read again with some.
  */
-export function readBlock(block: string, id: string): Fields & { name: string } {
+export function readBlock(block: string): Fields & { name: string; id: string | undefined } {
   const text = withLineFeeds(block)
-  const result = parse(text, id)
-  const withData = result.events.length > 0 ? result : parse(`data\n${text}`, id)
-  return { ...result, id: withData.id, ids: withData.ids, name: withData.events[0]!.event }
+  const result = parse(text)
+  const { event: name, id } = result.events[0] ?? parse(`data\n${text}`).events[0]!
+  return { ...result, name, id }
 }
 
 /** Reads many whole blocks at once, unless one has an unknown line, or may have an id and no data. */
-export function readBlocks(blocks: string, id: string): Fields | undefined {
+export function readBlocks(blocks: string): Fields | undefined {
   const text = withLineFeeds(blocks)
-  const result = parse(text, id)
+  const result = parse(text)
   return result.hasUnknown || result.ids !== countIdLines(text) ? undefined : result
 }
 
-function parse(text: string, id: string): Fields {
-  const result = (fields = { events: [], id, ids: 0, retry: undefined, comments: [], hasUnknown: false })
+function parse(text: string): Fields {
+  const result = (fields = { events: [], ids: 0, retry: undefined, comments: [], hasUnknown: false })
   parser.feed(text)
   fields = undefined
   return result

@@ -20,7 +20,7 @@ export function parseEvent(block: string | Uint8Array): ParsedEvent {
   if (blocks.length > 1) throw invalid(`parseEvent reads one event, but the text holds ${blocks.length}`)
 
   const [text = '\n'] = blocks
-  const { events, name: event, id, retry } = readBlock(text, '')
+  const { events, name: event, id = '', retry } = readBlock(text)
   const data = events[0]?.data
   return { event, id, data: data ?? '', lines: data?.split('\n') ?? [], ...(retry !== undefined && { retry }) }
 }

@@ -64,7 +64,7 @@ export class BodyParser implements BlockSink {
     if (raw === undefined) return
     // A retry field counts once its line is whole, where the others need the block to be.
     const wholeLines = raw.slice(0, Math.max(raw.lastIndexOf('\n'), raw.lastIndexOf('\r')) + 1)
-    if (wholeLines.includes('retry:')) this.retry = readBlock(`${wholeLines}\r\r`, '').retry ?? this.retry
+    if (wholeLines.includes('retry:')) this.retry = readBlock(`${wholeLines}\r\r`).retry ?? this.retry
     this.#sink.onText({ type: 'incomplete', raw })
   }
 
@@ -72,15 +72,13 @@ export class BodyParser implements BlockSink {
   onBlocks(bytes: Bytes): boolean {
     const windows = decodeWindows(bytes)
     const parsed: [Fields, raws: string[] | undefined][] = []
-    let id = this.lastEventId
     let characters = 0
     for (const text of windows) {
-      const fields = readBlocks(text, id)
+      const fields = readBlocks(text)
       const raws = fields && this.#keepsRaw ? rawBlocks(text, fields) : undefined
       if (!fields || (this.#keepsRaw && !raws)) return false
       parsed.push([fields, raws])
       characters += text.length
-      id = fields.id
     }
     const width = characterWidth(characters, bytes.length)
     for (let index = 0; index < parsed.length; index++) this.#pass(...parsed[index]!, windows[index]!, width)
@@ -88,19 +86,20 @@ export class BodyParser implements BlockSink {
   }
 
   onBlock(text: string, closing: number, size: number): void {
-    const fields = readBlock(text, this.lastEventId)
+    const fields = readBlock(text)
     const raw = text.slice(0, -closing)
     if (fields.hasUnknown && fields.events.length === 0) this.#sink.onText({ type: 'ignored', raw })
     // The framer has told of them.
     fields.comments = []
     this.#pass(fields, [raw], text, characterWidth(text.length, size))
+    if (fields.events.length === 0 && fields.id !== undefined) this.#sink.onId((this.lastEventId = fields.id))
   }
 
   onComment(text: string): void {
     this.#sink.onText({ type: 'comment', text })
   }
 
-  #pass({ events, comments, id, ids, retry }: Fields, raws: string[] | undefined, text: string, width: number): void {
+  #pass({ events, comments, retry }: Fields, raws: string[] | undefined, text: string, width: number): void {
     const share = Math.ceil(text.length / events.length)
     this.retry = retry ?? this.retry
     for (let index = 0, told = 0; ; index++) {
@@ -109,10 +108,9 @@ export class BodyParser implements BlockSink {
       const event = events[index]!
       // Data of several lines is a tree of pieces, ten times its size. Searching it makes it one string, a copy.
       const copied = event.data.includes('\n') ? event.data.length : 0
-      this.lastEventId = event.id
-      this.#sink.onItem(event, raws?.[index], (share + copied) * width)
+      this.lastEventId = event.id ??= this.lastEventId
+      this.#sink.onItem(event as SseEvent, raws?.[index], (share + copied) * width)
     }
-    if (ids > 0 && events.length === 0) this.#sink.onId((this.lastEventId = id))
   }
 }
 

@@ -4,8 +4,9 @@ import { invalid, ShotgunError } from '../errors.js'
 import { isForm } from '../http/body.js'
 import type { Context } from '../http/context.js'
 import { isFieldValue, LAST_EVENT_ID, setHeader, utf8Field, withoutBodyHeaders } from '../http/headers.js'
-import { buildRequest, DEFAULT_TIMEOUT, readMethod, type Request, type RequestBase } from '../http/request.js'
+import { buildRequest, DEFAULT_TIMEOUT, readMethod, urlOf, type Request, type RequestBase } from '../http/request.js'
 import { isSpent } from '../http/streamed-body.js'
+import { withParameter } from '../http/target.js'
 import { fromByteString, KiB } from '../util/bytes.js'
 import { checkOptions, withDefaults } from '../util/checks.js'
 import { judgeResponse } from './acceptance.js'
@@ -41,7 +42,7 @@ export interface Rules {
 
 const OUR_RULES: Rules = { judgeResponse, retryDelay }
 
-const NEED_EVENTS = ['checkpoint', 'until', 'acceptJson'] as const
+const NEED_EVENTS = ['checkpoint', 'until', 'acceptJson', 'idOf'] as const
 
 interface Start extends Pick<Request, 'method' | 'path'> {
   mode: Mode
@@ -68,7 +69,7 @@ export function configureStream(
   }
 
   const firstId = options.lastEventId ?? fromByteString(headers.get(LAST_EVENT_ID)?.[1] ?? '')
-  if (idField(firstId) === undefined) throw invalid(BAD_ID)
+  if (sendableId(firstId, options) === undefined) throw invalid(BAD_ID)
   headers.delete(LAST_EVENT_ID)
 
   const resumable = mode === 'sse' && request.method === 'GET'
@@ -91,12 +92,21 @@ export function canResend({ request, options }: StreamConfig): boolean {
   return !isSpent(request.body) || options.beforeAttempt !== undefined
 }
 
+/** The URL by which a checkpoint knows the feed. */
+export function feedUrl({ request: { origin, path }, options: { idParam } }: StreamConfig): string {
+  return urlOf({ origin, path: idParam ? withParameter(path, idParam, undefined) : path })
+}
+
 /** The request of one attempt. */
 export function requestFor(config: StreamConfig, lastEventId: string, changes: AttemptChanges | undefined): Request {
+  const { idParam } = config.options
+  const id = sendableId(lastEventId, config.options)
   let { request } = config
-  const id = idField(lastEventId)
-  if (id) request = { ...request, headers: new Map(request.headers).set(LAST_EVENT_ID, ['Last-Event-ID', id]) }
+  if (id && !idParam) {
+    request = { ...request, headers: new Map(request.headers).set(LAST_EVENT_ID, ['Last-Event-ID', id]) }
+  }
   if (changes) request = applyChanges(request, changes, config)
+  if (id && idParam) request = { ...request, path: withParameter(request.path, idParam, id) }
 
   // Going on without the id would lose or repeat events in silence.
   if (id === undefined && changes?.path === undefined && !request.headers.has(LAST_EVENT_ID)) {
@@ -120,7 +130,9 @@ function applyChanges(request: Request, changes: AttemptChanges, { base, options
   })
 }
 
-function idField(id: string): string | undefined {
+/** The id as the request is to have it, or `undefined` if it cannot. A query can carry any character. */
+function sendableId(id: string, { idParam }: StreamOptions): string | undefined {
   const field = utf8Field(id)
-  return field.length <= MAX_ID_LENGTH && isFieldValue(field) ? field : undefined
+  if (field.length > MAX_ID_LENGTH) return undefined
+  return idParam ? id : isFieldValue(field) ? field : undefined
 }

@@ -2,7 +2,6 @@ import type { Bytes } from '#runtime'
 import { browser } from '../browser/page.js'
 import type { Delivery } from '../delivery/delivery.js'
 import { hasCode, invalid, ShotgunError, toError } from '../errors.js'
-import { urlOf } from '../http/request.js'
 import { discardUnsent, isSpent } from '../http/streamed-body.js'
 import { isSafe, type Transport } from '../http/transport.js'
 import type { StreamNoticeBody, TextNotice } from '../notices.js'
@@ -12,7 +11,7 @@ import type { InContext } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { Attempt, type AttemptListener, type ResponseHead } from './attempt.js'
 import { BodyParser, type BodyFormat, type BodySink } from './body-parser.js'
-import { canResend, requestFor, type StreamConfig } from './config.js'
+import { canResend, feedUrl, requestFor, type StreamConfig } from './config.js'
 import { nextStep, readRetryAfter } from './retry.js'
 
 /** An attempt that stays open for this long counts as progress, even on a feed with nothing to say. */
@@ -77,8 +76,7 @@ export class Lifecycle implements AttemptListener, BodySink {
       if (!this.stopped) this.#attemptWhenThereIsRoom()
     }
     pending.cursor = this.#config.firstId
-    if (pending.writer)
-      pending.writer.load(urlOf(this.#config.request)).then(begin, (error: Error) => this.#finish(error))
+    if (pending.writer) pending.writer.load(feedUrl(this.#config)).then(begin, (error: Error) => this.#finish(error))
     else begin()
   }
 
@@ -139,18 +137,16 @@ export class Lifecycle implements AttemptListener, BodySink {
   }
 
   onItem(value: SseEvent | Bytes, raw: string | undefined, size: number): void {
-    const { until } = this.#config.options
+    const { until, idOf } = this.#config.options
     const event = value as SseEvent
     if (this.stopped) return
-    let isLast = false
-    if (typeof until === 'string') {
-      if (event.data.trim() === until.trim()) return this.#finish(undefined)
-    } else if (until) {
-      try {
-        isLast = until(event)
-      } catch (error) {
-        return this.#finish(toError(error))
-      }
+    if (typeof until === 'string' && event.data.trim() === until.trim()) return this.#finish(undefined)
+    let isLast: boolean
+    try {
+      if (idOf) this.#setId(event, idOf(event))
+      isLast = typeof until === 'function' && until(event)
+    } catch (error) {
+      return this.#finish(toError(error))
     }
     this.#sawItem = true
     this.#owner.delivery.push(value, size, this.#parser.lastEventId, raw)
@@ -188,6 +184,13 @@ export class Lifecycle implements AttemptListener, BodySink {
     this.#stopWaiting?.()
     this.#stopWaiting = undefined
     if (this.#attempt?.over === false) this.#attempt.abort()
+  }
+
+  #setId(event: SseEvent, id: unknown): void {
+    if (id == null) return
+    if (typeof id !== 'string') throw invalid('idOf must return a string or undefined')
+    // The standard ignores an id that holds a NUL.
+    if (!id.includes('\0')) this.#parser.lastEventId = event.id = id
   }
 
   #afterRead(): boolean {

@@ -7,7 +7,17 @@ import { aToken, type RequestHeaders } from '../http/headers.js'
 import { BASE_REQUEST_CHECKS, type BaseRequestOptions } from '../http/request.js'
 import type { StreamNotice } from '../notices.js'
 import type { SseEvent } from '../sse/fields.js'
-import { aBoolean, aDelay, aFunction, aString, aTimeout, checkedOnUse, countFrom } from '../util/checks.js'
+import {
+  aBoolean,
+  aDelay,
+  aFunction,
+  aName,
+  aSignal,
+  aString,
+  aTimeout,
+  checkedOnUse,
+  countFrom,
+} from '../util/checks.js'
 import { hasMethods, must, nested, oneOf, type Checks } from '../util/checks.js'
 import type { Backoff, Reconnect } from './retry.js'
 
@@ -41,6 +51,18 @@ export interface StreamOptions extends BaseRequestOptions {
   waitForServer?: boolean
   /** Where to start, unless the checkpoint has an id. */
   lastEventId?: string
+  /**
+   * For a feed whose cursor is in its data. A string becomes the event's `id` and the last event id, as an `id:` line
+   * would have. A throw ends the stream before that event. Default: only `id:` lines count.
+   */
+  idOf?: (event: SseEvent) => string | undefined
+  /** Send the last event id in this query parameter, in place of any that the URL has. Default: as `Last-Event-ID`. */
+  idParam?: string
+  /**
+   * Stops gently. The request ends and no more work begins, running work finishes, the checkpoint is saved, and the stream
+   * completes. What was not done comes again on the next run. Default: none.
+   */
+  stopSignal?: AbortSignal
   /** Runs before every attempt. With it, a 401 gets one more attempt. */
   beforeAttempt?: (info: AttemptInfo) => AttemptChanges | void | Promise<AttemptChanges | void>
   /** Whether to make another attempt, after `backoff`. `undefined` leaves it to the usual rules. */
@@ -96,6 +118,9 @@ export const STREAM_CHECKS: Checks<StreamOptions> = {
   backoff: nested<Backoff>({ initial: aDelay, max: aTimeout, attempts: countFrom(0) }),
   waitForServer: aBoolean,
   lastEventId: aString,
+  idOf: aFunction,
+  idParam: aName,
+  stopSignal: aSignal,
   beforeAttempt: aFunction,
   shouldRetry: aFunction,
   until: must('a string or a function', (value) => typeof value === 'string' || typeof value === 'function'),

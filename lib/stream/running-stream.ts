@@ -5,7 +5,7 @@ import { NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
 import { closedError, warn, type ShotgunError } from '../errors.js'
 import type { Context } from '../http/context.js'
 import type { StreamNoticeBody } from '../notices.js'
-import { isThenable, noop, onAbort } from '../util/async.js'
+import { isThenable, noop, onAbort, soon } from '../util/async.js'
 import { withDefaults } from '../util/checks.js'
 import type { InContext } from '../util/runtime.js'
 import type { Task } from '../util/task-group.js'
@@ -46,7 +46,7 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener, Entr
 
   /** `inContext` is that of whoever starts it. */
   constructor(context: StreamContext, config: StreamConfig, inContext: InContext) {
-    const { signal, checkpoint, queueLimit } = config.options
+    const { signal, stopSignal, checkpoint, queueLimit } = config.options
     context.tasks.admit(signal)
     this.ref = context.nextRef()
     this.mode = config.mode
@@ -56,12 +56,14 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener, Entr
     this.delivery = new Delivery(this, withDefaults(DEFAULT_QUEUE_LIMIT, queueLimit))
     this.lifecycle = new Lifecycle(context.transport, config, this)
     const { pending } = this.delivery
+    pending.stopSignal = stopSignal
     pending.writer = checkpoint && new CheckpointWriter(checkpoint, pending, this)
   }
 
   start(): this {
     this.#register()
-    this.lifecycle.start()
+    if (this.#config.options.stopSignal?.aborted) this.#stop()
+    else this.lifecycle.start()
     return this
   }
 
@@ -128,6 +130,8 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener, Entr
     if (this.#unregister || this.delivery.length === 0 || !this.#context.tasks.accepting) return
     this.#register()
     this.onPressure()
+    // It was not listening when that aborted.
+    if (this.#config.options.stopSignal?.aborted) soon(() => this.#stop())
   }
 
   onAbandoned(): void {
@@ -160,14 +164,25 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener, Entr
 
   #register(): void {
     const { tasks, streams } = this.#context
-    const unwatch = onAbort(this.#config.options.signal, (error) => this.cancel(error))
+    const { signal, stopSignal } = this.#config.options
+    const unwatch = onAbort(signal, (error) => this.cancel(error))
+    const unwatchStop = onAbort(stopSignal, () => this.#stop())
     const removeTask = tasks.add(this)
     streams.set(this.ref, this)
     this.#unregister = () => {
       unwatch()
+      unwatchStop()
       streams.delete(this.ref)
       removeTask()
     }
+  }
+
+  /** Unlike a cancel, it leaves the stream registered until the work that is running has finished. */
+  #stop(): void {
+    this.lifecycle.stop()
+    // Whoever awaits the stream gets one that has ended, and no error.
+    if (!this.head && !this.#finished) this.onOpen({ statusCode: 0, headers: {} })
+    this.#finish(undefined, () => this.delivery.abort(undefined, true))
   }
 
   /** There will be no more attempts. A cancel may still follow an end. */

@@ -17,6 +17,14 @@ describe('the command', () => {
   let file
   beforeEach(async () => (file = join(await scratchFolder(), 'file')))
 
+  it('sends the id in the query with --id-param', async () => {
+    const { url } = await HTTP1.serve((request, response) => feed(response, `data: ${request.url}\n\n`))
+    expect(await run(url, '--id-param', 'after', '--last-event-id', '7', '--count=1')).to.deep.equal(
+      success('/?after=7\n'),
+    )
+    expect(await run(url, '--id-param', '')).to.include({ status: 2 })
+  })
+
   it('prints data, or JSON, filtered and counted', async () => {
     const { url } = await HTTP1.serve((_, response) =>
       feed(response, 'data: a\ndata: b\n\nevent: e\nid: 1\ndata: c\n\ndata: d\n\n'),

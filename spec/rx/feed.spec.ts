@@ -75,6 +75,7 @@ describe('a feed', () => {
 
   for (const [name, next] of Object.entries({ throws: failOn3, rejects: async (event) => failOn3(event) })) {
     it(`goes on after an observer ${name}, as RxJS does, but keeps the checkpoint behind that event`, async () => {
+      warnings()
       const { events, saved } = await serveHistory(5, { ends: true })
       await new Promise((complete) => events().subscribe({ next, complete }))
       await until(() => unhandled.length)
@@ -83,6 +84,7 @@ describe('a feed', () => {
   }
 
   it('sees the throw of an observer or forEach on a plain merge, and tells it from firstValueFrom', async () => {
+    warnings()
     const { events, saved, conn } = await serveHistory(5)
     const merged = rx.merge(events(), rx.NEVER)
     expect(await caught(merged.forEach(failOn3))).to.equal(mine)
@@ -160,6 +162,7 @@ describe('a feed', () => {
   })
 
   it('goes on for the other consumers, within a small queue, after one has left with events undone', async () => {
+    warnings()
     const { conn, checkpoint, saved } = await serveHistory(5000, { ends: true })
     const stream = await conn.get('/', { ...SSE, checkpoint, queueLimit: { entries: 4 } })
     const staying = watch(stream)

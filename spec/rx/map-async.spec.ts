@@ -1,4 +1,5 @@
 import { expect } from 'chai'
+import fc from 'fast-check'
 import { concat, of, Subject, throwError } from 'rxjs'
 import { mapAsync } from '../../lib/index.js'
 import { turns, watch } from '../support/helpers.js'
@@ -68,5 +69,66 @@ describe('mapAsync', () => {
         .to.throw()
         .with.property('code', 'invalid_argument')
     }
+  })
+})
+
+describe('mapAsync with a key', () => {
+  const byLetter = { concurrency: 2, key: (value) => value[0] }
+  const begun = (jobs) => jobs.map(({ value }) => value).join()
+
+  it('runs one of each key at a time, gives a waiting value no place, and emits in order', async () => {
+    const { jobs, seen } = manual(of('a1', 'a2', 'a3', 'b1', 'c1'), byLetter)
+    expect(begun(jobs)).to.equal('a1,b1')
+    await turns(1, jobs[1].resolve('B1'))
+    expect([begun(jobs), seen.items]).to.deep.equal(['a1,b1,c1', []])
+    for (const index of [2, 0, 3, 4]) await turns(1, jobs[index].resolve(jobs[index].value.toUpperCase()))
+    expect(seen).to.deep.include({ items: ['A1', 'A2', 'A3', 'B1', 'C1'], completed: true })
+  })
+
+  it('after a failure begins no later value, but an earlier one that was waiting', async () => {
+    const { jobs, seen } = manual(of('a1', 'a2', 'b1', 'b2', 'a3'), byLetter)
+    await turns(1, jobs[1].reject('failed'))
+    for (const index of [0, 2]) await turns(1, jobs[index].resolve(index))
+    expect([begun(jobs), seen.items, seen.error]).to.deep.equal(['a1,b1,a2', [0, 2], 'failed'])
+  })
+
+  it('fails at the value for which key throws', async () => {
+    const { jobs, seen } = manual(of('a1', null, 'b1'), byLetter)
+    await turns(1, jobs[0].resolve('A1'))
+    expect([begun(jobs), seen.items, seen.error.name]).to.deep.equal(['a1', ['A1'], 'TypeError'])
+  })
+
+  it('keeps to all its rules, in whatever order the work finishes', () =>
+    fc.assert(
+      fc.asyncProperty(
+        fc.array(fc.constantFrom(1, '1', NaN, undefined, 'b'), { maxLength: 30, size: 'max' }),
+        fc.integer({ min: 1, max: 4 }),
+        fc.infiniteStream(fc.nat()),
+        async (keys, concurrency, choices) => {
+          const { jobs, seen } = manual(of(...keys.keys()), { concurrency, key: (index) => keys[index] })
+          const left = new Set(keys.keys())
+          while (left.size > 0) {
+            const running = jobs.filter(({ value }) => left.has(value))
+            const firstOfEachKey = [...left].filter((index) =>
+              Object.is(
+                index,
+                [...left].find((other) => Object.is(keys[other], keys[index])),
+              ),
+            )
+            expect(firstOfEachKey).to.include.members(running.map(({ value }) => value))
+            expect(running).to.have.length(Math.min(concurrency, firstOfEachKey.length))
+            const job = running[choices.next().value % running.length]
+            left.delete(job.value)
+            await turns(1, job.resolve(job.value))
+          }
+          expect(seen).to.deep.include({ items: [...keys.keys()], completed: true })
+        },
+      ),
+    ))
+
+  it('refuses a key that is no function', () => {
+    expect(() => mapAsync(String, { key: 'id' }))
+      .to.throw('key')
+      .with.property('code', 'invalid_argument')
   })
 })

@@ -2,7 +2,8 @@ import { expect } from 'chai'
 import { firstValueFrom, of, toArray } from 'rxjs'
 import { z } from 'zod'
 import { ofType, parseJson } from '../../lib/index.js'
-import { dataOf, failure, watch } from '../support/helpers.js'
+import { dataOf, failure, gate, recordingCheckpoint, turns, until, watch } from '../support/helpers.js'
+import { feed, HTTP1, numbered } from '../support/servers.js'
 
 const events = (...texts) => of(...texts.map((data, index) => ({ event: `e${index}`, data, id: `${index}` })))
 const all = (observable) => firstValueFrom(observable.pipe(toArray()))
@@ -45,5 +46,49 @@ describe('parseJson', () => {
     expect(() => parseJson({}))
       .to.throw()
       .with.property('code', 'invalid_argument')
+  })
+})
+
+describe('parseJson with onInvalid', () => {
+  it('hands over bad JSON and mismatches, for any kind of schema, and goes on', async () => {
+    for (const schema of [z.number(), z.number().refine(async () => true)]) {
+      const bad = []
+      const onInvalid = ({ data }, { code }) => bad.push([data, code])
+      expect(dataOf(await all(events('1', '{', '"a"', '', '2').pipe(parseJson(schema, { onInvalid }))))).to.deep.equal([
+        1, 2,
+      ])
+      expect(bad).to.deep.equal([
+        ['{', 'invalid_data'],
+        ['"a"', 'invalid_data'],
+      ])
+    }
+  })
+
+  it('holds the event until it has settled, and keeps the order', async () => {
+    const { conn } = await HTTP1.setUp((_, response) =>
+      feed(response, `${numbered(1, 1)}id: 2\ndata: {\n\n${numbered(3, 3)}`),
+    )
+    const [checkpoint, { open, opened }] = [recordingCheckpoint(), gate()]
+    const seen = watch(conn.sse('/', { checkpoint }).pipe(parseJson(undefined, { onInvalid: () => opened })))
+    await until(() => checkpoint.saved.length)
+    await turns()
+    expect([checkpoint.saved, dataOf(seen.items)]).to.deep.equal([['1'], [1]])
+    open()
+    await until(() => checkpoint.saved.at(-1) === '3')
+    expect(dataOf(seen.items)).to.deep.equal([1, 3])
+  })
+
+  it("makes its throw the pipe's error", async () => {
+    const mine = new Error('mine')
+    const seen = watch(events('1', '{', '2').pipe(parseJson(undefined, { onInvalid: () => Promise.reject(mine) })))
+    expect([await until(() => seen.error), dataOf(seen.items)]).to.deep.equal([mine, [1]])
+  })
+
+  it('refuses wrong options', () => {
+    for (const options of [{ onInvalid: 1 }, { other: 1 }, String]) {
+      expect(() => parseJson(undefined, options))
+        .to.throw()
+        .with.property('code', 'invalid_argument')
+    }
   })
 })

@@ -100,6 +100,15 @@ describe('fileCheckpoint', () => {
     expect(told().join()).to.include('another feed')
   })
 
+  it("does not take idParam for a part of the feed's identity", async () => {
+    const told = warnings()
+    const { events } = await serveHistory(9)
+    for (const query of [{ from: 1 }, { from: 2 }, {}]) {
+      await collect(events({ checkpoint: fileCheckpoint(file), query, idParam: 'from' }).pipe(take(1)))
+    }
+    expect(told()).to.deep.equal([])
+  })
+
   it('keeps overlapping saves and loads in order', async () => {
     const saves = ['1', '2', '3'].map((id) => fileCheckpoint(file).save(id))
     expect(await fileCheckpoint(file).load()).to.equal('3')
