@@ -56,18 +56,23 @@ export interface CheckpointStorage {
   setItem(key: string, value: string): unknown
 }
 
-const storageNumbers = new WeakMap<CheckpointStorage, number>()
-let storages = 0
+const holderNumbers = new WeakMap<object, number>()
+let holders = 0
+
+/** Names the place of a key in a storage or a client, without keeping that object alive. */
+export function storeKey(holder: object, key: string): string {
+  if (!holderNumbers.has(holder)) holderNumbers.set(holder, ++holders)
+  return `${holderNumbers.get(holder)} ${key}`
+}
 
 /** A checkpoint that keeps the id, as it is, under `key`. */
 export function storageCheckpoint(storage: CheckpointStorage, key: string): Checkpoint {
   hasMethods('getItem', 'setItem')(storage, 'storage')
   aName(key, 'key')
-  if (!storageNumbers.has(storage)) storageNumbers.set(storage, ++storages)
   const checkpoint: StoreCheckpoint = {
     load: async () => (await storage.getItem(key)) ?? undefined,
     save: async (id) => void (await storage.setItem(key, id)),
-    [STORE]: { key: `storage ${storageNumbers.get(storage)} ${key}` },
+    [STORE]: { key: storeKey(storage, key) },
   }
   return checkpoint
 }

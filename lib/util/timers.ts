@@ -10,7 +10,7 @@ type NodeTimer = { refresh?(): void; unref?(): void } | undefined
 
 /** `setTimeout` for limits, where `Infinity` means never. */
 export function startTimer(delay: number, callback: () => void): Timer {
-  return delay === Infinity ? undefined : setTimeout(callback, Math.min(delay, LONGEST_DELAY))
+  return delay === Infinity ? undefined : setTimeout(callback, Math.min(Math.max(delay, 0), LONGEST_DELAY))
 }
 
 /** The same, but it does not keep the process alive. */
@@ -18,6 +18,20 @@ export function startBackgroundTimer(delay: number, callback: () => void): Timer
   const timer = startTimer(delay, callback)
   ;(timer as NodeTimer)?.unref?.()
   return timer
+}
+
+/** Resolves after a time, or as soon as the signal aborts. */
+export function delay(time: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const wake = (): void => {
+      clearTimeout(timer)
+      signal?.removeEventListener('abort', wake)
+      resolve()
+    }
+    const timer = startTimer(time, wake)
+    if (signal?.aborted) wake()
+    else signal?.addEventListener('abort', wake)
+  })
 }
 
 /** Calls back after a silence. It never keeps the process alive. */

@@ -122,9 +122,29 @@ export async function startMicrosocks() {
   return `socks5://user:secret@127.0.0.1:${port}`
 }
 
-export async function startRedis() {
+export async function startRedis(flags = []) {
   const path = locate('redis-server', 'redis-server')
   const port = await freePort()
-  await startDaemon(path, ['--bind', '127.0.0.1', '--port', port, '--save', '', '--dir', await scratchFolder()], port)
-  return `redis://127.0.0.1:${port}`
+  const args = ['--bind', '127.0.0.1', '--port', port, '--save', '', '--dir', await scratchFolder(), ...flags]
+  let program = await startDaemon(path, args, port)
+  return {
+    url: `redis://127.0.0.1:${port}`,
+    port,
+    async stop() {
+      program.child.kill('SIGTERM')
+      await program.exited
+    },
+    start: async () => (program = await startDaemon(path, args, port)),
+  }
+}
+
+/** Three masters. Resolves to the first. */
+export async function startRedisCluster() {
+  const cli = async (...args) => (await start(locate('redis-cli', 'redis-tools'), args.map(String)).exited).stdout
+  const nodes = []
+  while (nodes.length < 3)
+    nodes.push(await startRedis(['--cluster-enabled', 'yes', '--cluster-port', await freePort()]))
+  await cli('--cluster', 'create', ...nodes.map(({ port }) => `127.0.0.1:${port}`), '--cluster-yes')
+  for (const { port } of nodes) await until(async () => (await cli('-p', port, 'cluster', 'info')).includes('state:ok'))
+  return nodes[0]
 }

@@ -10,7 +10,7 @@ const TOTAL = 10_000
 
 describe('the Redis relay', () => {
   it('stores each event exactly once though either of two is killed mid-feed, and workers share them', async () => {
-    const url = await startRedis()
+    const { url } = await startRedis()
     const redis = await createClient({ url }).connect()
     afterTest(() => redis.destroy())
     // Events are let out a round at a time, so that each kill falls in the midst of some.

@@ -2,7 +2,7 @@
 import { once } from 'node:events'
 import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
-import { batch, mapAsync, open } from '../../lib/index.js'
+import { batch, mapAsync, memoryCheckpoint, open } from '../../lib/index.js'
 import { dataFor } from '../support/chaos.js'
 import { CONSUMERS } from '../support/consumers.js'
 
@@ -29,6 +29,28 @@ const JOBS = {
       result.rss.push(mebibytes(rss))
     })
     return { lost: total - seen.reduce((sum, times) => sum + Math.min(times, 1), 0), ...result }
+  },
+
+  async keys(conn, { total, keys }) {
+    const lastOfKey = new Int32Array(keys)
+    const result = { handled: 0, disordered: 0, heap: [] }
+    const key = ({ id }) => `customer ${id % keys}`.padEnd(1000)
+    const work = async ({ id }) => {
+      if (id % 97 === 0) await new Promise(setImmediate)
+      if (lastOfKey[id % keys] !== Math.max(id - keys, 0)) result.disordered++
+      lastOfKey[id % keys] = id
+    }
+    const checkpoint = memoryCheckpoint()
+    await conn
+      .sse('/', { checkpoint, reconnect: 'never' })
+      .pipe(mapAsync(work, { concurrency: 16, key }))
+      .forEach(() => {
+        // The first sample comes when a fifth of the keys have been seen.
+        if (++result.handled % (total / 5) !== keys / 5) return
+        collectGarbage()
+        result.heap.push(Number((process.memoryUsage().heapUsed / 2 ** 20).toFixed(1)))
+      })
+    return { ...result, saved: await checkpoint.load() }
   },
 
   async stall(conn, { piped }) {

@@ -5,7 +5,7 @@ import { serveChaos } from '../support/chaos.js'
 import { CONSUMERS } from '../support/consumers.js'
 import { until } from '../support/helpers.js'
 import { startScript } from '../support/programs.js'
-import { feed, flood, H2C, HTTP1, overEachTransport } from '../support/servers.js'
+import { feed, flood, H2C, HTTP1, numbered, overEachTransport } from '../support/servers.js'
 
 const TOTAL = 1_000_000
 const print = (line) => console.log(`      ${line}`)
@@ -42,6 +42,18 @@ overEachTransport(
         expect(heap.at(-1) - heap[0]).to.be.below(3)
       })
     }
+
+    it('mapAsync takes a million events over 100,000 keys, in order and in flat memory', async () => {
+      const server = await transport.serve((_, response) =>
+        flood(feed(response), (index) => numbered(100 * index + 1, 100 * index + 100), TOTAL / 100),
+      )
+      const { heap, ...result } = await startClient(transport, server, { job: 'keys', total: TOTAL, keys: 100_000 })
+        .result
+      print(`MiB of heap at each 200,000 events: ${heap.join(' ')}`)
+      expect(result).to.deep.equal({ handled: TOTAL, disordered: 0, saved: String(TOTAL) })
+      // What is queued at the moment moves it by up to 15 MiB. Keys that stayed, at 1 KB each, would add 80.
+      expect(Math.max(...heap) - heap[0]).to.be.below(20)
+    })
 
     const EVENTS = { '200 B': 'x'.repeat(200), '2 KB non-ASCII': `€${'x'.repeat(2000)}`, '1 MiB': 'x'.repeat(1 << 20) }
     for (const [name, data, piped] of Object.entries(EVENTS).flatMap((each) => [each, [...each, true]])) {

@@ -1,0 +1,58 @@
+import { closeSync, openSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { expect } from 'chai'
+import { startRedis } from '../interop/daemons.js'
+import { CLIENTS } from '../interop/redis-clients.js'
+import { afterTest } from '../support/cleanup.js'
+import { scratchFolder, until } from '../support/helpers.js'
+import { serveLiveHistory } from '../support/history.js'
+import { startScript } from '../support/programs.js'
+
+const FEEDS = 1000
+const print = (line) => console.log(`      ${line}`)
+
+describe('1,000 feeds on redisCheckpoint in three processes', () => {
+  it('lose nothing when the one that reads them is killed', async () => {
+    const [redis, history, log] = [await startRedis(), await serveLiveHistory(), join(await scratchFolder(), 'log')]
+    const { client, close } = await CLIENTS['node-redis'](redis.url)
+    const output = openSync(log, 'a')
+    afterTest(() => (close(), closeSync(output)))
+    const startReplica = () =>
+      startScript('spec/soak/replica.ts', [history.url, redis.url, String(FEEDS)], {
+        stdio: ['ignore', output, 'pipe'],
+      })
+    async function commandsPerSecond() {
+      const count = async () => Number(/cmdstat_eval:calls=(\d+)/.exec(await client.info('commandstats'))[1])
+      const before = await count()
+      await sleep(6000)
+      return Math.round(((await count()) - before) / 6)
+    }
+
+    const killed = startReplica()
+    await until(() => history.readers.size === FEEDS)
+    const standbys = [startReplica(), startReplica()]
+    await sleep(5000)
+    print(`Redis gets ${await commandsPerSecond()} commands a second from one reader and two standbys of quiet feeds`)
+    const ticker = setInterval(() => history.release(1), 1000)
+    afterTest(() => clearInterval(ticker))
+    print(`and ${await commandsPerSecond()} with an event a second on each`)
+    expect(history.requests).to.have.length(FEEDS)
+
+    const killedAt = performance.now()
+    killed.child.kill('SIGKILL')
+    await until(() => history.requests.length === 2 * FEEDS)
+    print(
+      `all were taken over ${((performance.now() - killedAt) / 1000).toFixed(1)} s after the kill, with a lease of 10 s`,
+    )
+    await sleep(3000)
+    clearInterval(ticker)
+    const keys = Array.from({ length: FEEDS }, (_, feed) => `feed:${feed}`)
+    await until(async () => (await client.mGet(keys)).every((id) => id === String(history.last)))
+
+    const lines = readFileSync(log, 'utf8').trim().split('\n')
+    print(`${lines.length - new Set(lines).size} of ${FEEDS * history.last} events came twice`)
+    expect(new Set(lines).size).to.equal(FEEDS * history.last)
+    expect([history.readers.size, ...standbys.map(({ stderr }) => stderr)]).to.deep.equal([FEEDS, '', ''])
+  })
+})
