@@ -7,9 +7,9 @@ import { noImportCycle } from './scripts/no-import-cycle.js'
 /** The folders of lib/, from the bottom up. A file may import from its own, and from those before it. */
 const LAYERS = [
   'util',
-  'browser',
   'sse',
   'http',
+  'browser',
   'delivery',
   'stream',
   'rx',

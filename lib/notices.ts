@@ -13,6 +13,8 @@ export type StreamNoticeBody =
   | { type: 'retry'; error?: ShotgunError; delay: number; attempt: number }
   /** Another stream holds the checkpoint's lease, and this one waits for it. */
   | { type: 'standby' }
+  /** The stream has given up its request for the page's sake. It is no failure, and the way back has no delay. */
+  | { type: 'suspended'; reason: 'frozen' | 'cached' | 'hidden' }
   | { type: 'paused' }
   | { type: 'resumed' }
   | TextNotice

@@ -1,5 +1,7 @@
 // What `#runtime` is in the web build.
 import type { Runtime } from '../util/runtime.js'
+import { withZone } from '../util/zone.js'
+import { nextTask } from './next-task.js'
 
 export type Bytes = Uint8Array
 
@@ -30,8 +32,8 @@ export const runtime: Runtime<Bytes> = {
   allocate: (size) => new Uint8Array(size),
   encodeText: (text) => (utf8 ??= findUtf8()).encode(text),
   decodeText: (bytes) => (utf8 ??= findUtf8()).decode(bytes),
-  captureContext: () => (run, argument) => run(argument!),
-  afterMicrotasks: (callback) => void setTimeout(callback),
+  captureContext: () => withZone((run, argument) => run(argument!)),
+  afterMicrotasks: nextTask,
   nextTurn: (callback) => void setTimeout(callback),
   warn: (message) => console.warn(`ShotgunWarning: ${message}`),
 }

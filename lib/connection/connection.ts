@@ -76,6 +76,11 @@ export class Connection implements AsyncDisposable {
     client.onNotice = (notice) => this.#notices.next(notice)
   }
 
+  /** Keeps Vue from putting it in a proxy, through which its private members cannot be reached. */
+  get [Symbol.toStringTag](): string {
+    return 'Connection'
+  }
+
   /** Events from a request that each subscription or loop makes for itself. */
   sse(path: string, options: FeedOptions = {}): Feed<SseEvent> {
     return this.#feed('sse', path, options)

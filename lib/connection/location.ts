@@ -1,7 +1,7 @@
-import { browser } from '../browser/page.js'
 import { invalid } from '../errors.js'
 import { credentialsOf, parseHttpUrl, withBrackets, withoutBrackets, type Credentials } from '../http/origin.js'
 import { isInstance, isObject, oneOf } from '../util/checks.js'
+import { baseUrl } from '../util/globals.js'
 
 export interface Location {
   origin: string
@@ -13,7 +13,7 @@ export interface Location {
 export function readUrl(value: unknown, name: string): Location {
   // URL would drop a line break or a tab in silence.
   const text = typeof value === 'string' || isInstance(value, 'URL') ? String(value).trim() : '\0'
-  const url = /\p{Cc}/u.test(text) ? undefined : parseHttpUrl(text, browser.location?.href)
+  const url = /\p{Cc}/u.test(text) ? undefined : parseHttpUrl(text, baseUrl())
   if (!url || url.port === '0') {
     throw invalid(`${name} must be an http or https URL with a valid host and port`)
   }

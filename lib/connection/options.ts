@@ -1,9 +1,7 @@
 import { aBasicAuth, type RequestHeaders } from '../http/headers.js'
 import type { Credentials } from '../http/origin.js'
+import type { Fetch } from '../http/transport.js'
 import { aDelay, aFunction, aTimeout, checkedOnUse, oneOf, type Checks } from '../util/checks.js'
-
-/** The platform's `fetch`, or anything that is called like it. */
-export type Fetch = (url: string, init: RequestInit) => Promise<Response>
 
 /** The connection options that every runtime has. */
 export interface CommonOptions {

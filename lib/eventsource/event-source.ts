@@ -1,59 +1,24 @@
-import { runtime, type ResponseHeaders } from '#runtime'
-import { browser } from '../browser/page.js'
+import { runtime } from '#runtime'
 import type { Platform } from '../connection/client.js'
-import type { CommonOptions } from '../connection/options.js'
+import { readUrl } from '../connection/location.js'
 import { startAlone } from '../connection/sse.js'
-import { hasCode, invalid, ShotgunError, toError } from '../errors.js'
-import { statusProblem, type Problem } from '../http/refusal.js'
-import { contentTypeOf } from '../http/response-headers.js'
+import { hasCode, toError } from '../errors.js'
 import type { StreamNotice } from '../notices.js'
 import type { SseEvent } from '../sse/fields.js'
-import type { Rules } from '../stream/config.js'
-import type { RetryInfo } from '../stream/options.js'
 import type { RunningStream } from '../stream/running-stream.js'
-import { checkOptions } from '../util/checks.js'
+import { baseUrl } from '../util/globals.js'
+import { ErrorEvent, messageEvent, openEvent, syntaxError, Target, type EventSourceMessage } from './events.js'
+import { readInit, STANDARD_RULES, type CommonInit, type StreamInit } from './options.js'
 
-/** The wait before a reconnect, until the server sends `retry:`. Browsers use the same. */
-const DEFAULT_RETRY = 3000
-
-/** Failures that another attempt would only repeat. */
-const FINAL = ['http_status', 'invalid_argument', 'invalid_data', 'too_large']
-
-/** Where the HTML standard's rules differ from ours. */
-const STANDARD_RULES: Rules = {
-  judgeResponse(_, status: number, headers: ResponseHeaders): 'sse' | Problem {
-    if (status !== 200) return ['http_status', statusProblem(status, headers)[1]]
-    const type = contentTypeOf(headers)
-    return type === 'text/event-stream' ? 'sse' : ['http_status', `${type || 'no type'}, not text/event-stream`]
-  },
-  retryDelay: (_backoff, _failures, { retry = DEFAULT_RETRY }) => retry,
-}
-
-function shouldRetry({ error }: RetryInfo): boolean {
-  return !error || (error instanceof ShotgunError && !FINAL.includes(error.code))
-}
+const READY_STATES = { CONNECTING: 0, OPEN: 1, CLOSED: 2 } as const
+const { CONNECTING, OPEN, CLOSED } = READY_STATES
 
 /** workerd's EventTarget calls a handler attribute by itself. */
 function targetCallsHandlers(): boolean {
   let called = false
-  Object.assign(new EventTarget(), { onprobe: () => (called = true) }).dispatchEvent(new Event('probe'))
+  Object.assign(new Target(), { onopen: () => (called = true) }).dispatchEvent(openEvent())
   return called
 }
-
-/** An `error` event. */
-export class ErrorEvent extends Event {
-  /** The HTTP status, if a response was refused. */
-  readonly code: number | undefined
-  readonly message: string | undefined
-
-  constructor(type: string, { code, message }: { code?: number | undefined; message?: string | undefined } = {}) {
-    super(type)
-    this.code = code
-    this.message = message
-  }
-}
-
-export type EventSourceMessage = MessageEvent & { readonly data: string }
 
 export interface EventSourceEventMap {
   open: Event
@@ -69,38 +34,53 @@ type Listener<Type extends string> = Handler<EventOf<Type>> | { handleEvent(even
 type AddArguments = Parameters<EventTarget['addEventListener']>
 
 /** The WHATWG class, on whichever platform its entry gives it. */
-export abstract class BaseEventSource extends EventTarget {
-  static readonly CONNECTING = 0
-  static readonly OPEN = 1
-  static readonly CLOSED = 2
-  readonly CONNECTING = 0
-  readonly OPEN = 1
-  readonly CLOSED = 2
+export abstract class BaseEventSource extends Target {
+  declare static readonly CONNECTING: 0
+  declare static readonly OPEN: 1
+  declare static readonly CLOSED: 2
+  declare readonly CONNECTING: 0
+  declare readonly OPEN: 1
+  declare readonly CLOSED: 2
 
-  readonly url: string
-  readonly withCredentials: boolean
+  readonly #url: string
+  readonly #withCredentials: boolean
   readonly #handlers = new Map<string, Handler<never>>()
   readonly #callHandler = (event: Event): unknown => this.#handlers.get(event.type)?.call(this, event as never)
+  readonly #inContext = runtime.captureContext()
   #stream: RunningStream | undefined
-  #readyState = 0
+  #readyState: number = CONNECTING
   #origin = ''
 
-  protected constructor(
-    platform: Platform,
-    url: string | URL,
-    init?: (CommonOptions & { withCredentials?: boolean }) | null,
-  ) {
+  protected constructor(platform: Platform, args: [url: string | URL, init?: CommonInit | null]) {
     super()
+    if (args.length < 1) throw new TypeError('An EventSource needs a URL')
+    const [url, init] = args
+    const options = readInit(init, platform.checks)
+    this.#withCredentials = Boolean(init?.withCredentials)
     try {
-      this.url = new URL(url, browser.location?.href).href
+      this.#url = new URL(url, baseUrl()).href
     } catch {
-      throw new DOMException('The URL of an EventSource is not valid', 'SyntaxError')
+      throw syntaxError('The URL of an EventSource is not valid')
     }
-    const { withCredentials, ...options } = init ?? {}
-    this.withCredentials = Boolean(withCredentials)
-    checkOptions(options, platform.checks)
-    if (/^https?:/.test(this.url)) this.#connect(platform, options)
-    else runtime.nextTurn(() => this.#fail(invalid('The URL of an EventSource must have the scheme http or https')))
+    try {
+      readUrl(this.#url, 'The URL of an EventSource')
+    } catch (error) {
+      runtime.nextTurn(() => this.#fail(error))
+      return
+    }
+    this.#connect(platform, options)
+  }
+
+  get [Symbol.toStringTag](): string {
+    return 'EventSource'
+  }
+
+  get url(): string {
+    return this.#url
+  }
+
+  get withCredentials(): boolean {
+    return this.#withCredentials
   }
 
   get readyState(): number {
@@ -148,47 +128,50 @@ export abstract class BaseEventSource extends EventTarget {
   }
 
   close(): void {
-    this.#readyState = this.CLOSED
+    this.#readyState = CLOSED
     this.#stream?.cancel()
   }
 
-  #connect(platform: Platform, options: CommonOptions): void {
-    const onNotice = (notice: StreamNotice): void => this.#onNotice(notice)
-    const credentials = options.credentials ?? (this.withCredentials ? 'include' : undefined)
-    this.#stream = startAlone(
-      platform,
-      this.url,
-      { ...options, credentials, shouldRetry, onNotice },
-      runtime.captureContext(),
-      STANDARD_RULES,
-    )
-    const { delivery, inContext } = this.#stream
-    const dispatch = ({ event, data, id }: SseEvent): unknown =>
-      this.dispatchEvent(new MessageEvent(event, { data, lastEventId: id, origin: this.#origin }))
-    delivery.attach({
-      take: ({ value }) => inContext(dispatch, value as SseEvent),
-      end: (error) => inContext(() => this.#fail(error)),
+  #connect(platform: Platform, options: StreamInit): void {
+    // Through the queue, so that `open` and `error` keep their place among the messages.
+    const onNotice = (notice: StreamNotice): void => {
+      if (notice.type !== 'open' && notice.type !== 'retry' && notice.type !== 'suspended') return
+      this.#stream!.delivery.pushNotice(() => this.#onNotice(notice), 0)
+    }
+    this.#stream = startAlone(platform, this.#url, { ...options, onNotice }, this.#inContext, STANDARD_RULES)
+    this.#stream.delivery.attach({
+      take: ({ value }) => this.#dispatch(this.#readyState, () => messageEvent(value as SseEvent, this.#origin)),
+      end: (error) => this.#fail(error),
     })
   }
 
   #onNotice(notice: StreamNotice): void {
     if (notice.type === 'open') {
       this.#origin = new URL(notice.url).origin
-      this.#announce(this.OPEN, new Event('open'))
+      this.#dispatch(OPEN, openEvent)
     } else if (notice.type === 'retry') {
-      this.#announce(this.CONNECTING, new ErrorEvent('error', { message: notice.error?.message }))
-    }
+      this.#dispatch(CONNECTING, () => new ErrorEvent('error', { message: notice.error?.message }))
+    } else if (this.#readyState === OPEN) this.#readyState = CONNECTING
   }
 
   #fail(error: unknown): void {
     const code = hasCode(error, 'http_status') ? error.statusCode : undefined
-    this.#announce(this.CLOSED, new ErrorEvent('error', { code, message: toError(error).message }))
+    const message = error === undefined ? undefined : toError(error).message
+    this.#dispatch(CLOSED, () => new ErrorEvent('error', { code, message }))
+    this.close()
   }
 
-  #announce(readyState: number, event: Event): void {
-    if (this.#readyState === this.CLOSED) return
+  /** The standard gives each event a task of its own, so the next one waits for the microtasks of this one. */
+  #dispatch(readyState: number, createEvent: () => Event): void {
+    if (this.#readyState === CLOSED) return
     this.#readyState = readyState
-    this.dispatchEvent(event)
+    const resume = readyState === CLOSED ? undefined : this.#stream!.delivery.pending.suspend()
+    try {
+      this.#inContext(() => this.dispatchEvent(createEvent()))
+    } catch (error) {
+      this.#fail(error)
+    }
+    if (resume) runtime.afterMicrotasks(resume)
   }
 
   #handlerOf<E>(type: string): Handler<E> {
@@ -201,5 +184,12 @@ export abstract class BaseEventSource extends EventTarget {
     this.#handlers.set(type, isSet ? handler : null)
     if (isSet && !targetCallsHandlers()) super.addEventListener(type, this.#callHandler)
     else super.removeEventListener(type, this.#callHandler)
+  }
+}
+
+// As constants are in the standard: on the class and on its prototype, and read-only.
+for (const [name, value] of Object.entries(READY_STATES)) {
+  for (const holder of [BaseEventSource, BaseEventSource.prototype]) {
+    Object.defineProperty(holder, name, { value, enumerable: true })
   }
 }

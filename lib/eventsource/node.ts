@@ -2,17 +2,16 @@
 import type { ConnectionOptions } from '../node/options.js'
 import { nodePlatform } from '../node/platform.js'
 import { BaseEventSource } from './event-source.js'
+import type { CommonInit } from './options.js'
 
-export { ErrorEvent, type EventSourceEventMap } from './event-source.js'
+export type { EventSourceEventMap } from './event-source.js'
+export { ErrorEvent } from './events.js'
 
-export interface EventSourceInit extends ConnectionOptions {
-  /** With `fetch`, sends cookies to other origins too. On our own sockets cookies come from `cookieJar`. */
-  withCredentials?: boolean
-}
+export interface EventSourceInit extends CommonInit, ConnectionOptions {}
 
 /** The WHATWG class, with HTTP/2, proxies and the other connection options. */
 export class EventSource extends BaseEventSource {
-  constructor(url: string | URL, init?: EventSourceInit) {
-    super(nodePlatform, url, init)
+  constructor(...args: [url: string | URL, init?: EventSourceInit]) {
+    super(nodePlatform, args)
   }
 }

@@ -1,18 +1,16 @@
 // The entry `shotgun-sse/eventsource` for browsers and workers.
-import type { CommonOptions } from '../connection/options.js'
 import { webPlatform } from '../fetch/platform.js'
 import { BaseEventSource } from './event-source.js'
+import type { CommonInit } from './options.js'
 
-export { ErrorEvent, type EventSourceEventMap } from './event-source.js'
+export type { EventSourceEventMap } from './event-source.js'
+export { ErrorEvent } from './events.js'
 
-export interface EventSourceInit extends CommonOptions {
-  /** Sends cookies to other origins too. */
-  withCredentials?: boolean
-}
+export type EventSourceInit = CommonInit
 
 /** The WHATWG class on `fetch`, so that it can send headers. */
 export class EventSource extends BaseEventSource {
-  constructor(url: string | URL, init?: EventSourceInit) {
-    super(webPlatform, url, init)
+  constructor(...args: [url: string | URL, init?: EventSourceInit]) {
+    super(webPlatform, args)
   }
 }

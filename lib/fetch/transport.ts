@@ -3,12 +3,12 @@ import type { CommonOptions } from '../connection/options.js'
 import { invalid, type ShotgunError } from '../errors.js'
 import { urlOf, type Request } from '../http/request.js'
 import { StreamedBody } from '../http/streamed-body.js'
-import type { Flow, Receiver, Transport } from '../http/transport.js'
+import { ID_RULES, type Flow, type IdRules, type Receiver, type Transport } from '../http/transport.js'
 import { noop } from '../util/async.js'
 import { isBytes, toBytes } from '../util/bytes.js'
 import { fetchFailure } from './failure.js'
 import { requestInit } from './request.js'
-import { readResponse, type BodyReader } from './response.js'
+import { globalFetch, readResponse, type BodyReader } from './response.js'
 
 /** A body that is always ready, as a stub's may be, would otherwise keep every timer waiting. */
 const READS_PER_TURN = 1024
@@ -16,7 +16,9 @@ const READS_PER_TURN = 1024
 type FetchOptions = Pick<CommonOptions, 'fetch' | 'credentials'>
 
 export function fetchTransport({ fetch, credentials }: FetchOptions): Transport {
-  return { send: (request, _, receiver) => new FetchRequest(request, { fetch, credentials }, receiver) }
+  return {
+    send: (request, { idRules }, receiver) => new FetchRequest(request, { fetch, credentials }, idRules, receiver),
+  }
 }
 
 /** One request. It relies on nothing that `fetch` does with the signal. */
@@ -29,10 +31,10 @@ class FetchRequest implements Flow {
   #resumed: Promise<void> | undefined
   #onResume = noop
 
-  constructor(request: Request, options: FetchOptions, receiver: Receiver) {
+  constructor(request: Request, options: FetchOptions, idRules: IdRules | undefined, receiver: Receiver) {
     this.#request = request
     this.#receiver = receiver
-    this.#run(options).catch((error) => this.#fail(fetchFailure(request, error, this.#reader !== undefined)))
+    this.#run(options, idRules).catch((error) => this.#fail(fetchFailure(request, error, this.#reader !== undefined)))
   }
 
   pause(): void {
@@ -44,21 +46,25 @@ class FetchRequest implements Flow {
     this.#onResume()
   }
 
-  abort(): void {
+  abort(reason?: Error): void {
     if (!this.#receiver) return
     const { body } = this.#request
     this.#receiver = undefined
-    this.#controller.abort()
+    this.#controller.abort(reason)
     this.#cancelBody()
     if (body instanceof StreamedBody && body.spent) body.discard()
     this.resume()
   }
 
-  /** The global `fetch` is looked up for each request, so that one that a test has replaced is seen. */
-  async #run({ fetch = globalThis.fetch, credentials }: FetchOptions): Promise<void> {
+  async #run({ fetch = globalFetch(), credentials }: FetchOptions, idRules: IdRules | undefined): Promise<void> {
     const init = requestInit(this.#request, (error) => this.#fail(error))
     const { signal } = this.#controller
-    const response = await fetch(urlOf(this.#request), { ...init, signal, ...(credentials && { credentials }) })
+    const response = await fetch(urlOf(this.#request), {
+      ...init,
+      signal,
+      ...(credentials && { credentials }),
+      ...(idRules && { [ID_RULES]: idRules }),
+    })
     const [headers, reader] = readResponse(response)
     this.#reader = reader
     if (!this.#receiver) return this.#cancelBody()

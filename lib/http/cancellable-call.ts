@@ -1,10 +1,15 @@
 import { closedError, ShotgunError } from '../errors.js'
 import { onAbort } from '../util/async.js'
+import { inBrowser } from '../util/globals.js'
 import type { Task } from '../util/task-group.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import type { Context } from './context.js'
 import { DEFAULT_TIMEOUT, type HeadOptions } from './request.js'
 import type { Outcome } from './response.js'
+
+const MAY_BE_QUEUED =
+  'It may be waiting behind other requests, as a browser has only six HTTP/1.1 connections to an origin for all its tabs; ' +
+  'share feeds with sharedFetch, or serve HTTP/2'
 
 /** A promise that also ends on its timeout, its signal or the connection's close, and then cleans up, once. */
 export class CancellableCall<T> implements Task, Outcome<T> {
@@ -59,5 +64,6 @@ export class CancellableCall<T> implements Task, Outcome<T> {
 }
 
 export function timeoutError(what: string, timeout: number): ShotgunError {
-  return new ShotgunError('timeout', `${what} timed out after ${timeout} ms; raise timeout`)
+  const message = `${what} timed out after ${timeout} ms; raise timeout`
+  return new ShotgunError('timeout', inBrowser() ? `${message}. ${MAY_BE_QUEUED}` : message)
 }

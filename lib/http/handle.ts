@@ -1,4 +1,4 @@
-import type { Bytes, ResponseHeaders } from '#runtime'
+import { runtime, type Bytes, type ResponseHeaders } from '#runtime'
 import { invalid, toError } from '../errors.js'
 import { checkOptions, hasMethods } from '../util/checks.js'
 import { BodyWriter } from './body-writer.js'
@@ -47,6 +47,7 @@ class HandlerRun<State, Result> implements Receiver {
   readonly #options: HandleOptions
   readonly #call: CancellableCall<Result>
   readonly #request: Request
+  readonly #inContext = runtime.captureContext()
   /** Where `send` writes, unless the request has another body or none. */
   #writer: BodyWriter | undefined
   #follower: RedirectFollower | undefined
@@ -109,7 +110,7 @@ class HandlerRun<State, Result> implements Receiver {
     this.#stepsWaiting++
     this.#steps = this.#steps
       .then(async () => {
-        if (!this.#call.settled) await run()
+        if (!this.#call.settled) await this.#inContext(run)
         if (--this.#stepsWaiting === 0) this.#follower?.resume()
       })
       .catch((error) => this.#call.reject(toError(error)))

@@ -1,9 +1,13 @@
 import type { Bytes, ResponseHeaders } from '#runtime'
 import type { ShotgunError } from '../errors.js'
+import type { SseEvent } from '../sse/fields.js'
 import type { InContext } from '../util/runtime.js'
 import type { Request } from './request.js'
 
 export type Protocol = 'h2' | 'http/1.1'
+
+/** The platform's `fetch`, or anything that is called like it. */
+export type Fetch = (url: string, init: RequestInit) => Promise<Response>
 
 /** How the requests of one connection reach a server: Node's sockets, or `fetch`. */
 export interface Transport {
@@ -34,7 +38,17 @@ export interface SendOptions {
    * The receiver copies what it keeps, so a chunk's memory may be used again once `onData` returns.
    */
   forEvents?: boolean
+  idRules?: IdRules | undefined
 }
+
+/** A stream's options that say where its ids are, if it has any of them. */
+export interface IdRules {
+  idParam?: string | undefined
+  idOf?: ((event: SseEvent) => string | undefined) | undefined
+}
+
+/** The key under which `fetch` is given those in its init, for the sake of `sharedFetch`. */
+export const ID_RULES: unique symbol = Symbol.for('shotgun-sse.idRules')
 
 /** Hears one response: headers, any data, then the end or an error. An error may also come first. */
 export interface Receiver {

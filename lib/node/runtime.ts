@@ -5,6 +5,7 @@ import { channel } from 'node:diagnostics_channel'
 import type { IncomingHttpHeaders } from 'node:http'
 import { setImmediate } from 'node:timers'
 import type { InContext, Runtime } from '../util/runtime.js'
+import { withZone } from '../util/zone.js'
 import { multipart } from './transport/multipart.js'
 
 export type Bytes = Buffer
@@ -56,7 +57,7 @@ export const runtime: Runtime<Bytes> = {
   decodeText: (bytes) => asBytes(bytes).toString(),
   decodePieces,
   encodeForm: multipart,
-  captureContext,
+  captureContext: () => withZone(captureContext()),
   afterMicrotasks: (callback) => void Promise.resolve().then(() => process.nextTick(callback)),
   nextTurn: (callback) => void setImmediate(callback),
   warn: (message) => process.emitWarning(message, 'ShotgunWarning'),

@@ -26,6 +26,11 @@ export class ObserverEnd<T> extends Subscriber<T> implements PipeEnd {
     this.#isForEach = isForEach
   }
 
+  /** Keeps Vue from putting it in a proxy, through which its private members cannot be reached. */
+  get [Symbol.toStringTag](): string {
+    return 'Subscription'
+  }
+
   async whenIdle(): Promise<void> {
     if (this.#running > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve))
   }

@@ -53,6 +53,11 @@ export class Stage implements SubscriberCalls {
     }
   }
 
+  /** Keeps Vue from putting it in a proxy, through which its private members cannot be reached. */
+  get [Symbol.toStringTag](): string {
+    return 'Stage'
+  }
+
   /** Whether it wants no more values. */
   get closed(): boolean {
     return this.#subscriber.closed || this.pipe.ending

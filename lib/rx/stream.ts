@@ -21,6 +21,11 @@ export class Stream<T> extends Feed<T> {
     this.#stream = stream
   }
 
+  /** Keeps Vue from putting it in a proxy, through which its private members cannot be reached. */
+  get [Symbol.toStringTag](): string {
+    return 'Stream'
+  }
+
   /** Of the latest response. */
   get statusCode(): number {
     return this.#stream.head!.statusCode

@@ -49,6 +49,8 @@ export class Attempt implements Receiver {
   #sawContent = false
   #idle: Watchdog | undefined
   #eventless: Watchdog | undefined
+  /** Runs from a thaw to the first bytes after it. */
+  #thawed: Watchdog | undefined
   #paused = false
 
   /** The clock starts here, so that it also covers `beforeAttempt`. */
@@ -66,11 +68,12 @@ export class Attempt implements Receiver {
 
   send(transport: Transport, request: Request, { ref, inContext }: Pick<SendOptions, 'ref' | 'inContext'>): void {
     const { mode, options } = this.#config
-    const { maxRedirects = DEFAULT_MAX_REDIRECTS, poolTimeout } = options
+    const { maxRedirects = DEFAULT_MAX_REDIRECTS, poolTimeout, idParam, idOf } = options
+    const idRules = idParam || idOf ? { idParam, idOf } : undefined
     this.#follower = new RedirectFollower(
       transport,
       request,
-      { maxRedirects, poolTimeout, ref, inContext, listener: this.#listener, forEvents: mode === 'sse' },
+      { maxRedirects, poolTimeout, ref, inContext, listener: this.#listener, forEvents: mode === 'sse', idRules },
       this,
     )
   }
@@ -82,6 +85,15 @@ export class Attempt implements Receiver {
     if (paused) this.#follower?.pause()
     else this.#follower?.resume()
     this.#restartWatch(true)
+  }
+
+  /** Has no effect until the response is accepted. */
+  expectBytesWithin(limit: number): void {
+    if (this.over || !this.format) return
+    const message = `${this.name} sent nothing for ${limit} ms after the page was frozen`
+    this.#thawed?.stop()
+    this.#thawed = new Watchdog(limit, () => this.onError(new ShotgunError('dropped', message)))
+    this.#restartWatch(false)
   }
 
   abort(reason?: Error): void {
@@ -104,6 +116,8 @@ export class Attempt implements Receiver {
   }
 
   onData(chunks: Bytes[]): void {
+    this.#thawed?.stop()
+    this.#thawed = undefined
     if (!this.#sawContent && this.format === 'sse') this.#checkContent(chunks)
     if (this.#refusal) return this.#refusal.add(chunks)
     try {
@@ -171,8 +185,10 @@ export class Attempt implements Receiver {
     if (this.over || this.#paused) {
       this.#idle?.stop()
       this.#eventless?.stop()
+      this.#thawed?.stop()
     } else {
       this.#idle?.reset()
+      this.#thawed?.reset()
       if (sawEvent) this.#eventless?.reset()
     }
   }

@@ -1,12 +1,13 @@
 import type { Bytes } from '#runtime'
-import { browser } from '../browser/page.js'
+import { listen, PageWatcher, type PageListener } from '../browser/page-watcher.js'
 import type { Delivery } from '../delivery/delivery.js'
-import { hasCode, invalid, ShotgunError, toError } from '../errors.js'
+import { closedError, hasCode, invalid, ShotgunError, toError } from '../errors.js'
 import { discardUnsent, isSpent } from '../http/streamed-body.js'
 import { isSafe, type Transport } from '../http/transport.js'
 import type { StreamNoticeBody, TextNotice } from '../notices.js'
 import type { SseEvent } from '../sse/fields.js'
 import { soon } from '../util/async.js'
+import { browser } from '../util/globals.js'
 import type { InContext } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { Attempt, type AttemptListener, type ResponseHead } from './attempt.js'
@@ -16,15 +17,18 @@ import { nextStep, readRetryAfter } from './retry.js'
 
 /** An attempt that stays open for this long counts as progress, even on a feed with nothing to say. */
 const HEALTHY_AFTER = 30_000
+/** After a thaw, a stream that loses nothing by reconnecting waits no longer than this for a sign of life. */
+const THAW_WAIT = 2000
 
 /**
  * ```text
  * loading (→ standby) → due → attempting → deciding → waiting → due ...
  * ```
  * `due` lasts while the queue is full, or a stalled consumer would be sent one more read by each attempt.
- * `restarting` leads to `due`, and like `stopped`, which is final, it can follow any state after `loading`.
+ * `restarting` and `suspended` lead to `due`. Like `stopped`, which is final, they can follow any state after `standby`.
  */
-type State = 'loading' | 'standby' | 'due' | 'attempting' | 'deciding' | 'waiting' | 'restarting' | 'stopped'
+type State =
+  'loading' | 'standby' | 'due' | 'attempting' | 'deciding' | 'waiting' | 'restarting' | 'suspended' | 'stopped'
 
 /** The stream whose life this is. */
 export interface LifecycleOwner {
@@ -41,7 +45,7 @@ export interface LifecycleOwner {
 }
 
 /** A stream's attempts, one after another, and the way from their bodies to the queue. */
-export class Lifecycle implements AttemptListener, BodySink {
+export class Lifecycle implements AttemptListener, BodySink, PageListener {
   readonly #parser: BodyParser
   readonly #config: StreamConfig
   #state: State = 'loading'
@@ -51,6 +55,7 @@ export class Lifecycle implements AttemptListener, BodySink {
   #windingDown = false
   readonly #transport: Transport
   readonly #owner: LifecycleOwner
+  #page: PageWatcher | undefined
   #attempt: Attempt | undefined
   /** Ends the wait that is under way. */
   #stopWaiting: (() => void) | undefined
@@ -75,6 +80,7 @@ export class Lifecycle implements AttemptListener, BodySink {
       this.#parser.lastEventId = pending.cursor
       if (!this.stopped) this.#attemptWhenThereIsRoom()
     }
+    this.#page = PageWatcher.start(this, this.#config.options.hiddenTimeout)
     pending.cursor = this.#config.firstId
     if (pending.writer) pending.writer.load(feedUrl(this.#config)).then(begin, (error: Error) => this.#finish(error))
     else begin()
@@ -82,6 +88,7 @@ export class Lifecycle implements AttemptListener, BodySink {
 
   stop(): void {
     this.#enter('stopped')
+    this.#page?.stop()
     discardUnsent(this.#config.request.body)
   }
 
@@ -96,7 +103,8 @@ export class Lifecycle implements AttemptListener, BodySink {
   windDown(): void {
     this.#windingDown = true
     if (this.#state === 'attempting' || this.#state === 'loading') return
-    this.#finish(this.#hasOpened && this.#config.options.until === undefined ? undefined : this.#lastError)
+    const isWhole = this.#hasOpened && this.#config.options.until === undefined
+    this.#finish(isWhole ? undefined : (this.#lastError ?? (this.#hasOpened ? closedError() : undefined)))
   }
 
   restart(): void {
@@ -119,12 +127,24 @@ export class Lifecycle implements AttemptListener, BodySink {
     if (this.#state === 'due') this.#attemptWhenThereIsRoom()
   }
 
+  onPageChange(): void {
+    const mayChange = this.#reasonToSuspend ? ['due', 'attempting', 'waiting'] : ['suspended']
+    if (mayChange.includes(this.#state)) this.#attemptWhenThereIsRoom()
+  }
+
+  /** Once bytes have come during a freeze, Chromium hands over no more of that body, and never fails it. */
+  onThaw(): void {
+    const { timeout } = this.#config
+    this.#attempt?.expectBytesWithin(this.#canResumeById ? Math.min(timeout, THAW_WAIT) : timeout)
+  }
+
   notify(notice: StreamNoticeBody): void {
     if (!this.stopped) this.#owner.notify(notice)
   }
 
   onOpen(head: ResponseHead, notice: StreamNoticeBody): void {
     this.#hasOpened = true
+    this.#page?.watchNavigation(false)
     this.#lastError = undefined
     this.onPressure()
     this.#owner.onOpen(head)
@@ -167,7 +187,7 @@ export class Lifecycle implements AttemptListener, BodySink {
   onAttemptEnd(error: Error | undefined): void {
     const { name, format, head, openedAt } = this.#attempt!
     const { flushOnEnd, until } = this.#config.options
-    this.#parser.endBody(!error, flushOnEnd)
+    this.#owner.inContext(() => this.#parser.endBody(!error, flushOnEnd))
     this.#afterRead()
     // A callback may have cancelled or restarted the stream.
     if (this.#state !== 'attempting') return
@@ -212,7 +232,8 @@ export class Lifecycle implements AttemptListener, BodySink {
       statusCode,
       reconnect,
       waitForServer: options.waitForServer === true,
-      hasOpened: this.#hasOpened,
+      // A request that the start of a navigation has failed says nothing about the address.
+      hasOpened: this.#hasOpened || (this.#page?.navigated === true && statusCode === undefined),
       repeatable: isSafe(request.method),
       // Not twice in a row: the second 401 was the answer to a fresh token.
       mayRefresh: options.beforeAttempt !== undefined && (this.#lastError as ShotgunError)?.statusCode !== 401,
@@ -221,7 +242,7 @@ export class Lifecycle implements AttemptListener, BodySink {
     if (this.#windingDown || !canResend(this.#config)) return this.#finish(error)
     if (options.shouldRetry) {
       this.#enter('deciding')
-      const answer = await options.shouldRetry({ error, attempt: attempt.number })
+      const answer = await this.#owner.inContext(options.shouldRetry, { error, attempt: attempt.number })
       if (this.#state !== 'deciding' || this.#attempt !== attempt) return
       if (typeof answer === 'boolean') step = answer ? 'retry' : 'stop'
     }
@@ -249,17 +270,42 @@ export class Lifecycle implements AttemptListener, BodySink {
     this.#enter('waiting')
     const timer: Timer = startTimer(delay, wake)
     // A page that is back online need not sit out a delay that being offline caused.
-    if (error && !error.statusCode) browser.addEventListener?.('online', wake)
+    const stopListening = error && !error.statusCode ? listen(browser, 'online', wake) : undefined
     this.#stopWaiting = () => {
       clearTimeout(timer)
-      browser.removeEventListener?.('online', wake)
+      stopListening?.()
     }
     this.notify({ type: 'retry', ...(error && { error }), delay, attempt: this.#attempt!.number + 1 })
   }
 
+  get #canReconnect(): boolean {
+    return this.#config.reconnect !== 'never' && canResend(this.#config) && !this.#windingDown
+  }
+
+  get #canResumeById(): boolean {
+    return this.#canReconnect && this.#parser.lastEventId !== ''
+  }
+
+  get #reasonToSuspend(): 'frozen' | 'cached' | 'hidden' | undefined {
+    const { away, longHidden } = this.#page ?? {}
+    // A GET that has no response yet loses nothing either.
+    const hasNothingToLose = this.#canReconnect && !this.#attempt?.format && isSafe(this.#config.request.method)
+    if (away && (this.#canResumeById || hasNothingToLose)) return away
+    return longHidden && this.#canReconnect ? 'hidden' : undefined
+  }
+
+  #suspend(reason: 'frozen' | 'cached' | 'hidden'): void {
+    this.#enter('suspended')
+    this.#parser.endBody(false)
+    this.notify({ type: 'suspended', reason })
+  }
+
   #attemptWhenThereIsRoom(): void {
+    const reason = this.#reasonToSuspend
+    if (reason) return this.#suspend(reason)
     this.#enter(this.#owner.delivery.full ? 'due' : 'attempting')
     if (this.#state === 'due') return
+    this.#page?.watchNavigation(!this.#hasOpened && this.#canReconnect && isSafe(this.#config.request.method))
     this.#owner.inContext(() => {
       const attempt = (this.#attempt = new Attempt(this.#config, (this.#attempt?.number ?? 0) + 1, this))
       this.#send(attempt).catch((error) => attempt.onError(toError(error)))
@@ -273,11 +319,11 @@ export class Lifecycle implements AttemptListener, BodySink {
     await Promise.resolve()
     if (attempt.over) return
     const info = { attempt: attempt.number, lastEventId, error: this.#lastError }
-    const changes = beforeAttempt && (await beforeAttempt(info))
+    const changes = beforeAttempt && (await this.#owner.inContext(beforeAttempt, info))
     if (attempt.over) return
-    const request = requestFor(this.#config, lastEventId, changes ?? undefined)
+    const request = this.#owner.inContext(() => requestFor(this.#config, lastEventId, changes ?? undefined))
     if (isSpent(request.body)) this.#finish(this.#lastError)
-    else attempt.send(this.#transport, request, this.#owner)
+    else this.#owner.inContext(() => attempt.send(this.#transport, request, this.#owner))
   }
 
   #finish(error: Error | undefined): void {

@@ -79,6 +79,8 @@ export interface StreamOptions extends BaseRequestOptions {
   idleTimeout?: number
   /** No event for so long is a drop. Off by default. */
   eventTimeout?: number
+  /** A stream that can reconnect gives up its request once the page has been hidden so long. Off by default. */
+  hiddenTimeout?: number
   /** In bytes. Default 64 MiB. */
   maxEventSize?: number
   /** Of events that are queued or not yet done. Past it the socket is paused. Default 10000 entries or 16 MiB. */
@@ -127,6 +129,7 @@ export const STREAM_CHECKS: Checks<StreamOptions> = {
   acceptJson: aBoolean,
   idleTimeout: aTimeout,
   eventTimeout: aTimeout,
+  hiddenTimeout: aDelay,
   maxEventSize: countFrom(1),
   queueLimit: nested<QueueLimit>({ entries: countFrom(1), bytes: countFrom(1) }),
   flushOnEnd: aBoolean,

@@ -96,7 +96,7 @@ overEachTransport(
       expect(() => new EventSource('http://['))
         .to.throw(DOMException)
         .with.property('name', 'SyntaxError')
-      expect(() => new EventSource('http://127.0.0.1', { other: 1 })).to.throw('other')
+      expect(() => new EventSource('http://127.0.0.1', { timeout: 'soon' })).to.throw('timeout')
       const { log } = follow('ftp://127.0.0.1')
       await until(() => log[0] === 'error 2')
     })
