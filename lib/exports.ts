@@ -1,4 +1,5 @@
 // What the Node and web entries both export.
+export { sharedFetch } from './browser/sharing/shared-fetch.js'
 export { memoryCheckpoint, storageCheckpoint } from './delivery/checkpoint.js'
 export { ShotgunError } from './errors.js'
 export { batch } from './rx/batch.js'

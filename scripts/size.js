@@ -3,7 +3,7 @@
 import { gzipSync } from 'node:zlib'
 import { build } from 'esbuild'
 
-const LIMIT = 24 * 1024
+const LIMIT = 26 * 1024
 
 async function sizeOf(names, entry) {
   const stdin = { contents: `export ${names} from '${entry}'`, resolveDir: '.' }
@@ -21,6 +21,7 @@ async function sizeOf(names, entry) {
 }
 
 const size = await sizeOf('{ sse }', 'shotgun-sse/web')
+await sizeOf('{ sse, sharedFetch }', 'shotgun-sse/web')
 await sizeOf('{ parseEvent }', 'shotgun-sse/web')
 await sizeOf('*', 'shotgun-sse/web')
 await sizeOf('{ EventSource }', 'shotgun-sse/eventsource')

@@ -1,4 +1,5 @@
 import { runtime } from '#runtime'
+import { globalFetch } from '../browser/global-fetch.js'
 import type { CommonOptions } from '../connection/options.js'
 import { invalid, type ShotgunError } from '../errors.js'
 import { urlOf, type Request } from '../http/request.js'
@@ -8,7 +9,7 @@ import { noop } from '../util/async.js'
 import { isBytes, toBytes } from '../util/bytes.js'
 import { fetchFailure } from './failure.js'
 import { requestInit } from './request.js'
-import { globalFetch, readResponse, type BodyReader } from './response.js'
+import { readResponse, type BodyReader } from './response.js'
 
 /** A body that is always ready, as a stub's may be, would otherwise keep every timer waiting. */
 const READS_PER_TURN = 1024

@@ -125,11 +125,8 @@ class HandlerRun<State, Result> implements Receiver {
     }
     const { maxRedirects = 0, poolTimeout } = this.#options
     const listener = this.#context
-    this.#follower = new RedirectFollower(
-      this.#context.transport,
-      request,
-      { maxRedirects, poolTimeout, listener },
-      this,
+    this.#follower = this.#inContext(
+      () => new RedirectFollower(this.#context.transport, request, { maxRedirects, poolTimeout, listener }, this),
     )
   }
 

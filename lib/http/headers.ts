@@ -79,10 +79,9 @@ export function withoutCredentials(headers: HeaderMap): EditableHeaders {
 
 /** For a notice, which may well end up in a log. */
 export function safeToLog(headers: ResponseHeaders): ResponseHeaders {
-  return Object.fromEntries(Object.entries(headers).filter(([name]) => !CREDENTIAL.test(name))) as Record<
-    string,
-    string
-  >
+  const safe = { ...headers }
+  for (const name of Object.keys(safe)) if (CREDENTIAL.test(name)) delete safe[name]
+  return safe
 }
 
 function readHeaders(given: unknown): HeaderMap {

@@ -17,7 +17,8 @@ export function toResponseHeaders(fields: Iterable<Field>): ResponseHeaders {
     list.push(trimField(value))
     lists.set(name, list)
   }
-  return Object.fromEntries(Array.from(lists, ([name, list]) => [name, combine(name, list)])) as Record<string, string>
+  const headers: object = Object.fromEntries(Array.from(lists, ([name, list]) => [name, combine(name, list)]))
+  return headers as ResponseHeaders
 }
 
 function combine(name: string, values: string[]): string | string[] {

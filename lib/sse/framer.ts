@@ -1,12 +1,14 @@
 import type { Bytes } from '#runtime'
 import { ShotgunError } from '../errors.js'
-import { ByteBuffer, KiB, toBytes, toText } from '../util/bytes.js'
+import { ByteBuffer, KiB, MiB, toBytes, toText } from '../util/bytes.js'
 import { lastBlockEnd } from './blocks.js'
 
 const LF = 0x0a
 const CR = 0x0d
 const COLON = 0x3a
 const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf]
+
+export const DEFAULT_MAX_EVENT_SIZE = 64 * MiB
 
 /** A heartbeat of bare comment lines never closes its block. No more than this much of it is kept. */
 export const MAX_LEADING_COMMENTS = 64 * KiB

@@ -2,11 +2,9 @@ import type { Bytes } from '#runtime'
 import type { TextNotice } from '../notices.js'
 import { decodeWindows } from '../sse/blocks.js'
 import { DEFAULT_EVENT_NAME, readBlock, readBlocks, type Fields, type SseEvent } from '../sse/fields.js'
-import { eventTooLarge, Framer, type BlockSink } from '../sse/framer.js'
+import { DEFAULT_MAX_EVENT_SIZE, eventTooLarge, Framer, type BlockSink } from '../sse/framer.js'
 import { rawBlocks } from '../sse/raw-blocks.js'
-import { bodyText, ByteBuffer, LONGEST_TEXT, MiB } from '../util/bytes.js'
-
-const DEFAULT_MAX_EVENT_SIZE = 64 * MiB
+import { bodyText, ByteBuffer, LONGEST_TEXT } from '../util/bytes.js'
 
 /** How the body of a response is read: as it comes, as an event stream, or as one JSON text. */
 export type BodyFormat = 'binary' | 'sse' | 'json'

@@ -1,7 +1,7 @@
 import { feed, reset } from './servers.js'
 
 /** A small seeded generator (Park and Miller's), giving numbers from 0 to 1. */
-function seededRandom(seed) {
+export function seededRandom(seed) {
   let state = (seed % 2_147_483_646) + 1
   return () => (state = (state * 48_271) % 2_147_483_647) / 2_147_483_647
 }

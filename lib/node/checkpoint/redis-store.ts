@@ -55,7 +55,7 @@ export class RedisStore {
   constructor(client: RedisClient, key: string, lease: number) {
     this.key = key
     this.lease = lease
-    this.#client = client as EitherClient
+    this.#client = client
     this.#keys = [key, leaseKeyOf(key)]
   }
 

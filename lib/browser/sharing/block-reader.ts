@@ -1,0 +1,89 @@
+import { hasCode } from '../../errors.js'
+import type { IdRules } from '../../http/transport.js'
+import { readBlock } from '../../sse/fields.js'
+import { DEFAULT_MAX_EVENT_SIZE, Framer } from '../../sse/framer.js'
+import { toBytes } from '../../util/bytes.js'
+import type { Ending, Head, Position } from './messages.js'
+
+/** A whole block, and the position after it. */
+export interface Block {
+  text: string
+  position: Position
+}
+
+export interface Read {
+  blocks: Block[]
+  ending?: Ending | undefined
+}
+
+/** Reads an event stream as whole blocks, so that a subscriber can change to another response between any two. */
+export class BlockReader {
+  readonly head: Head
+  readonly #body: ReadableStreamDefaultReader<Uint8Array>
+  readonly #idOf: IdRules['idOf']
+  readonly #framer = new Framer(
+    { onBlock: (text) => this.#onBlock(text), onComment: (text) => this.#add(`: ${text}\n\n`) },
+    DEFAULT_MAX_EVENT_SIZE,
+  )
+  readonly #blocks: Block[] = []
+  #position: Position
+
+  constructor(response: Response, position: Position, idOf: IdRules['idOf']) {
+    this.head = { url: response.url, headers: [], retry: undefined }
+    response.headers.forEach((value, name) => this.head.headers.push([name, value]))
+    this.#body = (response.body as ReadableStream<Uint8Array>).getReader()
+    this.#position = position
+    this.#idOf = idOf
+  }
+
+  /** Gives at least one block, or the ending. It does not reject. */
+  async read(): Promise<Read> {
+    let ending: Ending | undefined
+    try {
+      const { done, value } = await this.#body.read()
+      if (done) ending = { kind: 'end', tail: this.#tail }
+      else this.#framer.push([toBytes(value)])
+    } catch (error) {
+      ending = hasCode(error, 'too_large') ? { kind: 'too_large', tail: '' } : { kind: 'drop', tail: this.#tail }
+    }
+    // Any bytes are a sign of life, for `idleTimeout`.
+    if (this.#blocks.length === 0 && !ending) this.#add('\n')
+    return { blocks: this.#blocks.splice(0), ending }
+  }
+
+  get #tail(): string {
+    return withoutComments(this.#framer.unfinished ?? '')
+  }
+
+  #onBlock(text: string): void {
+    const { id, since } = this.#position
+    const { events, retry, id: newId = id } = readBlock(text)
+    const nextId = (events[0] && this.#idInData({ ...events[0], id: newId })) ?? newId
+    this.head.retry = retry ?? this.head.retry
+    this.#position = { id: nextId, since: nextId === id ? since + events.length : 0 }
+    this.#add(withoutComments(text))
+  }
+
+  /** A throw is for the stream to report, when the event reaches it. */
+  #idInData(event: Parameters<NonNullable<IdRules['idOf']>>[0]): string | undefined {
+    try {
+      const id = this.#idOf?.(event)
+      return typeof id === 'string' && !id.includes('\0') ? id : undefined
+    } catch {
+      return undefined
+    }
+  }
+
+  #add(text: string): void {
+    this.#blocks.push({ text, position: this.#position })
+  }
+}
+
+/** Each has been passed on as a block of its own, as soon as it came. */
+function withoutComments(text: string): string {
+  if (!text.startsWith(':') && !/[\r\n]:/.test(text)) return text
+  return text
+    .split(/\r\n?|\n/)
+    .filter((line) => !line.startsWith(':'))
+    .join('\n')
+}

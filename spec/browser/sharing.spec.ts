@@ -1,0 +1,363 @@
+import { expect } from 'chai'
+import fc from 'fast-check'
+import sinon from 'sinon'
+import { subscribe } from '../../lib/browser/sharing/shared-fetch.js'
+import { sharedFetch, sse } from '../../lib/web.js'
+import { modelBrowser } from '../support/browser-model.js'
+import { seededRandom } from '../support/chaos.js'
+import { afterTest } from '../support/cleanup.js'
+import { fakeClock, range } from '../support/helpers.js'
+
+const URL = 'http://127.0.0.1:1/feed'
+
+/** A server that resumes by id, and a browser whose tabs follow it. With no id it starts at the first event, or `live`. */
+function setUp(clock, { seed = 1, block = (id) => `id: ${id}\ndata: ${id}\n\n`, live = false } = {}) {
+  const random = seededRandom(seed)
+  const server = { last: 0, responses: new Set(), requests: [], status: 200 }
+
+  async function answer(tab, url, { headers, signal }) {
+    const id = new Headers(headers).get('last-event-id') ?? new globalThis.URL(url).searchParams.get('after')
+    server.requests.push(id)
+    await new Promise((resolve) => tab.later(resolve))
+    signal.throwIfAborted()
+    if (server.status !== 200) return new Response('no', { status: server.status })
+    const response = { tab, sent: Number(id ?? (live ? server.last : 0)), rest: '', wake() {} }
+    const body = new ReadableStream(
+      {
+        start: (controller) => void (response.controller = controller),
+        async pull(controller) {
+          while (response.dead || (!response.rest && response.sent === server.last)) {
+            await new Promise((resolve) => (response.wake = resolve))
+          }
+          for (let count = 0; count < 5 && response.sent < server.last; count++) response.rest += block(++response.sent)
+          const length = random() < 0.3 ? Math.ceil(random() * response.rest.length) : Infinity
+          controller.enqueue(Buffer.from(response.rest.slice(0, length)))
+          response.rest = response.rest.slice(length)
+        },
+      },
+      { highWaterMark: 0 },
+    )
+    response.cut = () => server.responses.delete(response) && response.controller.error(new TypeError('cut'))
+    server.responses.add(response)
+    signal.addEventListener('abort', response.cut)
+    return new Response(body, { headers: { 'content-type': 'text/event-stream', 'x-a': '1' } })
+  }
+
+  const browser = modelBrowser(answer, random)
+  const readers = []
+  const responsesOf = (tab) => [...server.responses].filter((response) => response.tab === tab)
+
+  function follow(options = {}) {
+    const [tab, abort] = [browser.openTab(), new AbortController()]
+    const reader = { tab, data: [], notices: [], wait: undefined, leave: () => abort.abort() }
+    const events = sse(URL, {
+      fetch: (url, init) => subscribe(tab, 'name', url, init),
+      signal: abort.signal,
+      queueLimit: { entries: 4 },
+      // A model's freeze does not stop the stream's own timers.
+      timeout: Infinity,
+      onNotice: (notice) => reader.notices.push(notice),
+      ...options,
+    })
+    reader.ended = (async () => {
+      for await (const { data } of events) await (reader.data.push(Number.parseInt(data)), reader.wait)
+    })().catch((error) => (reader.error = error))
+    return Object.assign(reader, {
+      count: (type) => reader.notices.filter((notice) => notice.type === type).length,
+      stall: () => (reader.wait ??= new Promise((resolve) => (reader.onGo = resolve))),
+      go: () => reader.onGo?.((reader.wait = undefined)),
+      crash() {
+        tab.crash()
+        reader.leave()
+      },
+      /** As in Chromium, its responses never go on. */
+      freeze(answers) {
+        tab.freeze(answers)
+        for (const response of responsesOf(tab)) response.dead = true
+      },
+      thaw() {
+        tab.thaw()
+        // The stream would notice by their silence.
+        for (const response of responsesOf(tab)) if (response.dead) response.cut()
+      },
+      index: readers.push(reader),
+    })
+  }
+
+  const stopAll = () => readers.forEach((reader) => (reader.go(), reader.leave()))
+  afterTest(stopAll)
+  return {
+    server,
+    browser,
+    readers,
+    follow,
+    stopAll,
+    leader: () => readers.find(({ tab }) => tab === browser.leader()),
+    pass: (time) => clock.tickAsync(time),
+    send(count) {
+      server.last += count
+      for (const response of server.responses) response.wake()
+    },
+    comment() {
+      for (const response of server.responses) response.wake((response.rest += ': beat\n'))
+    },
+  }
+}
+
+const upTo = (last) => range(1, last).map(Number)
+
+describe('tabs that share a feed', () => {
+  let clock
+  beforeEach(() => (clock = fakeClock()))
+
+  it('each get every id once and come back to one request, whatever happens to them', async function () {
+    this.timeout(300_000)
+    const ACTIONS = [
+      'send',
+      'send',
+      'send',
+      'open',
+      'close',
+      'crash',
+      'freeze',
+      'freeze',
+      'thaw',
+      'stall',
+      'go',
+      'cut',
+      'junk',
+    ]
+    const step = fc.record({
+      action: fc.constantFrom(...ACTIONS),
+      onLeader: fc.boolean(),
+      pick: fc.nat(40),
+      wait: fc.constantFrom(0, 5, 30, 300, 4000),
+    })
+    const property = fc.asyncProperty(fc.nat(), fc.array(step, { maxLength: 25, size: 'max' }), async (seed, steps) => {
+      const { server, browser, follow, leader, pass, send, stopAll } = setUp(clock, { seed })
+      let alive = [follow(), follow(), follow()]
+      try {
+        for (const { action, onLeader, pick, wait } of steps) {
+          const reader = (onLeader && leader()) || alive[pick % alive.length]
+          if (action === 'send') send(pick)
+          else if (action === 'open') alive.push(follow())
+          else if (action === 'cut') [...server.responses].filter(({ dead }) => !dead).forEach(({ cut }) => cut())
+          else if (action === 'junk')
+            for (const { name } of [...browser.channels]) browser.post(name, { version: 1, type: 'blocks' })
+          else if (action === 'close' || action === 'crash') {
+            if (alive.length === 1 || !reader.tab.isRunning) continue
+            reader[action === 'close' ? 'leave' : 'crash']()
+            alive = alive.filter((other) => other !== reader)
+          } else if (alive.includes(reader)) reader[action](pick % 2 === 0)
+          await pass(wait)
+        }
+        // Those that are running are not held up by the others.
+        send(3)
+        await pass(40_000)
+        for (const { data } of alive.filter(({ tab, wait }) => tab.isRunning && !wait))
+          expect(data).to.deep.equal(upTo(server.last))
+        for (const reader of alive) reader.go(reader.thaw())
+        send(3)
+        await pass(40_000)
+        for (const { data, error } of alive) expect([data, error]).to.deep.equal([upTo(server.last), undefined])
+        expect(server.responses.size).to.equal(1)
+      } finally {
+        stopAll()
+        await pass(1000)
+      }
+      expect([browser.channels.size, browser.leader(), clock.countTimers()]).to.deep.equal([0, undefined, 0])
+    })
+    await fc.assert(property, { numRuns: Number(process.env.RUNS ?? 60) })
+  })
+
+  for (const [action, time] of Object.entries({ leave: 300, crash: 300, freeze: 4500 })) {
+    it(`hand over within ${time} ms, with no drop, when the leader is made to ${action}`, async () => {
+      const { server, follow, leader, pass, send } = setUp(clock)
+      const readers = [follow(), follow(), follow()]
+      send(2)
+      await pass(2000)
+      const first = leader()
+      first[action](true)
+      send(2)
+      await pass(time)
+      for (const reader of readers.filter((other) => other !== first)) {
+        expect([reader.data, reader.count('open'), reader.count('retry')]).to.deep.equal([upTo(4), 1, 0])
+      }
+      expect(server.requests.slice(0, 2)).to.deep.equal([null, '2'])
+    })
+  }
+
+  it('let one that is too far behind catch up by itself, and rejoin', async () => {
+    const { server, follow, pass, send } = setUp(clock, {
+      block: (id) => `id: ${id}\ndata: ${id} ${'x'.repeat(100_000)}\n\n`,
+    })
+    const [slow, quick] = [follow(), follow()]
+    slow.stall()
+    send(100)
+    await pass(5000)
+    expect([quick.data, slow.data, server.requests.length]).to.deep.equal([upTo(100), [1], 1])
+    slow.go()
+    await pass(5000)
+    expect([slow.data, slow.count('retry'), server.requests.length, server.responses.size]).to.deep.equal([
+      upTo(100),
+      0,
+      2,
+      1,
+    ])
+  })
+
+  it('let a newcomer with no id rejoin a quiet feed', async () => {
+    const { server, follow, pass, send } = setUp(clock, { live: true })
+    send(5)
+    follow({ lastEventId: '5' })
+    await pass(500)
+    const late = follow()
+    await pass(4000)
+    expect(server.responses.size).to.equal(1)
+    send(1)
+    await pass(500)
+    expect(late.data).to.deep.equal([6])
+  })
+
+  it('take a handover for a drop if the events have no ids, and give a newcomer none that are old', async () => {
+    const { follow, pass, send } = setUp(clock, { block: (id) => `data: ${id}\n\n`, live: true })
+    const first = follow()
+    await pass(200)
+    send(2)
+    await pass(2000)
+    const late = [follow(), follow()]
+    await pass(200)
+    send(1)
+    await pass(200)
+    first.leave()
+    await pass(2000)
+    send(1)
+    await pass(200)
+    for (const { data, notices } of late) {
+      expect([data, notices.map(({ type, error }) => error?.code ?? type)]).to.deep.equal([
+        [3, 4],
+        ['open', 'dropped', 'open'],
+      ])
+    }
+  })
+
+  it('share a feed whose id is in the data and the query', async () => {
+    const { server, follow, pass, send } = setUp(clock, { block: (id) => `data: ${id}\n\n` })
+    const options = { idOf: ({ data }) => data, idParam: 'after' }
+    const first = follow(options)
+    send(3)
+    await pass(2000)
+    const second = follow({ ...options, lastEventId: '1' })
+    await pass(500)
+    first.leave()
+    send(1)
+    await pass(500)
+    expect([second.data, server.requests]).to.deep.equal([
+      [2, 3, 4],
+      [null, '3'],
+    ])
+  })
+
+  it('each hear the head, a drop and a refusal as their own', async () => {
+    const { server, follow, pass, send } = setUp(clock, { block: (id) => `retry: 7000\nid: ${id}\ndata: ${id}\n\n` })
+    const readers = [follow(), follow()]
+    send(1)
+    await pass(500)
+    readers.push(follow({ lastEventId: '1' }))
+    await pass(500)
+    server.status = 403
+    for (const response of server.responses) response.cut()
+    await pass(20_000)
+    for (const { notices, error } of readers) {
+      expect([notices[0].headers['x-a'], notices[1].error.code, notices[1].delay >= 7000]).to.deep.equal([
+        '1',
+        'dropped',
+        true,
+      ])
+      expect([error.statusCode, String(error.body)]).to.deep.equal([403, 'no'])
+    }
+  })
+
+  it('all hear a clean end after the last event, from one request', async () => {
+    const { server, follow, pass, send } = setUp(clock)
+    const readers = [1, 2, 3].map(() => follow({ reconnect: 'never' }))
+    await pass(200)
+    send(9)
+    await pass(200)
+    for (const { controller } of server.responses) controller.close()
+    await pass(1000)
+    await Promise.all(readers.map(({ ended }) => ended))
+    expect([server.requests.length, ...readers.map(({ data, error }) => error ?? data.length)]).to.deep.equal([
+      1, 9, 9, 9,
+    ])
+  })
+
+  it('count heartbeats for idleTimeout, and get a new request when one of them meets it', async () => {
+    const { server, follow, pass, send, comment } = setUp(clock)
+    const [, impatient] = [follow(), follow({ idleTimeout: 1000 })]
+    send(1)
+    for (let beat = 0; beat < 10; beat++) comment(await pass(500))
+    await pass(200)
+    expect([impatient.count('retry'), impatient.count('comment')]).to.deep.equal([0, 10])
+    await pass(1500)
+    expect([impatient.count('retry'), server.requests]).to.deep.equal([1, [null, '1']])
+  })
+
+  it('ignore a message that is malformed, or from another version', async () => {
+    const { server, browser, follow, pass, send } = setUp(clock)
+    const sent = []
+    const readers = [follow(), follow()]
+    await pass(200)
+    for (const { name } of [...browser.channels]) {
+      const spy = browser.openTab().openChannel(name)
+      spy.addEventListener('message', ({ data }) => sent.push(data))
+    }
+    send(1)
+    await pass(600)
+    const blocks = sent.find(({ type }) => type === 'blocks')
+    const forged = range(1, 9).map((ask) => ({ ...blocks, ask: Number(ask), text: 'id: 9\ndata: 9\n\n' }))
+    const junk = [
+      ...fc.sample(fc.jsonValue(), 50),
+      ...[undefined, null, { version: 1, type: 'constructor' }, { version: 2, type: 'hello', term: 'x' }],
+      ...forged.flatMap((message) => [
+        { ...message, version: 2 },
+        { ...message, seq: -1 },
+        { ...message, position: null },
+        { ...message, head: {} },
+      ]),
+    ]
+    for (const name of new Set([...browser.channels].map(({ name }) => name)))
+      junk.forEach((data) => browser.post(name, data))
+    await pass(600)
+    send(1)
+    await pass(600)
+    expect([server.requests.length, ...readers.map(({ data }) => data)]).to.deep.equal([1, [1, 2], [1, 2]])
+  })
+})
+
+describe('sharedFetch', () => {
+  it('goes straight to fetch for what is no GET of an event stream, and where there are no locks', async () => {
+    const fetch = sinon.stub(globalThis, 'fetch').resolves('direct')
+    const locks = { request: sinon.stub() }
+    const own = Object.getOwnPropertyDescriptor(globalThis, 'navigator')
+    const setNavigator = (value) => Object.defineProperty(globalThis, 'navigator', { value, configurable: true })
+    afterTest(() => (own ? Object.defineProperty(globalThis, 'navigator', own) : delete globalThis.navigator))
+    const headers = { accept: 'text/event-stream' }
+    for (const [navigator, init] of [
+      [{}, { headers }],
+      [{ locks }, {}],
+      [{ locks }, { headers, method: 'POST' }],
+    ]) {
+      setNavigator(navigator)
+      expect(await sharedFetch('a')(URL, init)).to.equal('direct')
+      expect(fetch.lastCall.args).to.deep.equal([URL, init])
+    }
+    expect(locks.request.called).to.equal(false)
+  })
+
+  it('needs a name', () => {
+    expect(() => sharedFetch())
+      .to.throw()
+      .with.property('code', 'invalid_argument')
+  })
+})
