@@ -1,10 +1,14 @@
 // The script of the page that ../demo.ts serves.
-import { parseJson, sse, type StreamNotice } from 'shotgun-sse/web'
+import { parseJson, sharedFetch, sse, type StreamNotice } from 'shotgun-sse/web'
 
 const SHOWN = 12
 
 const state = document.querySelector<HTMLElement>('#state')!
+const holder = document.querySelector<HTMLElement>('#holder')!
 const rows = document.querySelector('tbody')!
+
+const tab = Math.random().toString(36).slice(2, 6).toUpperCase()
+document.title = `Tab ${tab} · shotgun-sse`
 
 function show(kind: 'open' | 'waiting' | 'failed', text: string): void {
   state.className = kind
@@ -18,10 +22,12 @@ function onNotice(notice: StreamNotice): void {
 
 document.querySelector('button')!.addEventListener('click', () => void fetch('/cut', { method: 'POST' }))
 
-sse('/feed', { onNotice, waitForServer: true })
-  .pipe(parseJson<{ time: string; price: number }>())
+// Only the tab that holds the connection sends its name, and the server puts that in each event.
+sse('/feed', { fetch: sharedFetch('demo'), headers: { 'X-Tab': tab }, onNotice, waitForServer: true })
+  .pipe(parseJson<{ time: string; price: number; tab: string }>())
   .subscribe({
     next({ id, data }) {
+      holder.textContent = `This is tab ${tab}. ${data.tab === tab ? 'It' : `Tab ${data.tab}`} holds the connection.`
       const row = rows.insertRow(0)
       for (const text of [id, data.time.slice(11, 21), data.price.toFixed(2)]) row.insertCell().textContent = text
       if (rows.rows.length > SHOWN) rows.deleteRow(-1)

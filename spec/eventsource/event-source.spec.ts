@@ -1,4 +1,6 @@
+import { once } from 'node:events'
 import { expect } from 'chai'
+import sinon from 'sinon'
 import { CookieJar } from 'tough-cookie'
 import { EventSource } from '../../lib/eventsource/node.js'
 import { afterTest } from '../support/cleanup.js'
@@ -90,6 +92,59 @@ overEachTransport(
       await until(() => source.readyState === EventSource.CLOSED)
       await turns()
       expect([log, source.onopen]).to.deep.equal([['open 1', 'message 1', 'message 1'], null])
+    })
+
+    it('lets microtasks run between events, and keeps open and error in their place', async () => {
+      const server = await transport.serve((_, response, count) =>
+        count === 1 ? feed(response).end(`retry: 0\n${numbered(1, 300)}`) : response.writeHead(204).end(),
+      )
+      const { source, log } = follow(server.url)
+      for (let count = 0; count < 300; count++) await once(source, 'message').then(() => Promise.resolve())
+      await until(() => source.readyState === source.CLOSED)
+      expect(log).to.deep.equal(['open 1', ...Array(300).fill('message 1'), 'error 0', 'error 2'])
+    })
+
+    it('takes a method, a body, an id and callbacks, inherited too, and ignores what it does not know', async () => {
+      const server = await transport.serve(async (request, response, count) => {
+        const data = [request.method, request.url, request.headers['x-a'], await request.toArray()].join()
+        if (count < 3) response.writeHead([401, 503][count - 1]).end()
+        else feed(response).end(`data: ${data}\n\n`)
+      })
+      const init = Object.create({
+        ...transport.options,
+        ...{ method: 'POST', json: 1, lastEventId: '7', idParam: 'after', heartbeatTimeout: 1, reconnect: 'nonsense' },
+        beforeAttempt: ({ attempt }) => ({ headers: { 'x-a': attempt } }),
+        shouldRetry: ({ error }) => (error ? error.statusCode === 503 || undefined : false),
+      })
+      const clock = fakeClock()
+      const source = new EventSource(server.url, init)
+      let data
+      source.onmessage = (event) => (data = event.data)
+      await until(() => (clock.tick(100), source.readyState === source.CLOSED))
+      expect(data).to.equal('POST,/?after=7,3,1')
+    })
+
+    it('has the shape that the standard gives it', () => {
+      const { source } = follow('ftp://127.0.0.1', { withCredentials: 1 })
+      expect([String(source), source.withCredentials, Object.keys(source)]).to.deep.equal([
+        '[object EventSource]',
+        true,
+        [],
+      ])
+      for (const name of ['url', 'readyState', 'withCredentials', 'OPEN'])
+        expect(Reflect.set(source, name, 9)).to.equal(false)
+      expect(EventSource.prototype.CLOSED).to.equal(2)
+      for (const args of [[], ['http://127.0.0.1', true]]) expect(() => new EventSource(...args)).to.throw(TypeError)
+    })
+
+    it('makes an error event of a failure of its own', async () => {
+      const server = await transport.serve((_, response) => feed(response, numbered(1, 2)))
+      sinon.stub(globalThis, 'MessageEvent').value(function () {
+        throw new Error('mine')
+      })
+      const { log, events } = follow(server.url)
+      await until(() => log.length === 2)
+      expect([log, events[1].message]).to.deep.equal([['open 1', 'error 2'], 'mine'])
     })
 
     it('throws on a bad URL or option, and fails on a scheme that is not HTTP', async () => {

@@ -45,6 +45,13 @@ export const SCENARIOS = {
     return { size: body.length, intact: body.every((byte) => byte === 7), type: body.constructor.name }
   },
 
+  async unicodeId({ sse }, url, options) {
+    const ids = []
+    for await (const { id } of sse(`${url}/unicode`, { ...options, backoff: { initial: 1 } }))
+      if (ids.push(id) === 2) break
+    return ids
+  },
+
   /** It leaves its connection open, which must not keep a process alive. */
   async idle({ open }, url, options) {
     return (await (await open(url, options)).post('/mirror', 'a')).text()

@@ -13,6 +13,7 @@ export const expected = (type) => ({
   post: ['é', '😀'],
   large: { size: 5 << 20, intact: true, type },
   idle: 'a',
+  unicodeId: ['é', 'é+'],
   eventSource: { count: EVENTS, code: 204 },
 })
 
@@ -29,7 +30,11 @@ export function serveScenarios(transport) {
       // A runtime's fetch drops what it has not yet handed over when the body fails.
       setTimeout(() => response.destroyed || response.stream?.destroyed || cut(response, 'id: 0\ndata: {'), 50)
     },
+    '/unicode': (response, _after, _body, id = '') =>
+      feed(response).end(`id: ${id ? `${Buffer.from(id, 'latin1')}+` : 'é'}\ndata\n\n`),
     '/steady': (response, after) => feed(response, blocks(after, 5)),
+    '/strict': (response) => feed(response).end(blocks(0, 1)),
+    '/strict?after=1': (response) => feed(response).end(blocks(1, 1)),
     '/flood': (response) => (progress = flood(feed(response), () => FLOOD_EVENT, FLOOD)),
     async '/stalled'(response) {
       for (let last; last !== progress.sent; await sleep(500)) last = progress.sent
@@ -40,16 +45,22 @@ export function serveScenarios(transport) {
     '/mirror': (response, _, body) => response.end(body),
     '/closed'(response) {
       response.removeHeader('access-control-allow-origin')
-      feed(response)
+      feed(response, ':\n')
     },
   }
   return transport.serve((request, response) => {
     response.setHeader('access-control-allow-origin', '*')
+    if (request.method === 'OPTIONS' && request.url.startsWith('/strict')) return response.writeHead(204).end()
     if (request.method === 'OPTIONS') return response.writeHead(204, { 'access-control-allow-headers': '*' }).end()
     const chunks = []
     request.on('data', (chunk) => chunks.push(chunk))
     request.on('end', () =>
-      ROUTES[request.url](response, Number(request.headers['last-event-id'] ?? 0), Buffer.concat(chunks)),
+      ROUTES[request.url](
+        response,
+        Number(request.headers['last-event-id'] ?? 0),
+        Buffer.concat(chunks),
+        request.headers['last-event-id'],
+      ),
     )
   })
 }
