@@ -7,6 +7,7 @@ import { startTimer } from '../../util/timers.js'
 import type { Settings } from '../options.js'
 import { hostAndPort, type Address, type Origin } from './address.js'
 import type { Hop } from './proxy-route.js'
+import { SharedReads } from './shared-reads.js'
 import { TcpRace } from './tcp.js'
 import { reasonOf, startTls, trustOnly, type TlsOptions } from './tls.js'
 
@@ -26,6 +27,8 @@ export interface Purpose {
   alpn: readonly Protocol[]
   /** Whether a socket to the last proxy will do, for requests that it is to forward. */
   mayForward?: boolean
+  /** Whether a plain socket to the origin may read into shared memory. */
+  mayShareReads?: boolean
 }
 
 /** A socket that is ready for a protocol. */
@@ -35,6 +38,8 @@ export interface OpenSocket {
   readonly handle: Pick<Socket, 'ref' | 'unref'>
   /** If set, the socket leads to this proxy, which is to forward each request, and not to the origin. */
   readonly forwarder: Hop | undefined
+  /** If set, the socket's reads come this way, and not as `data`. */
+  readonly reads: SharedReads | undefined
 }
 
 export type StartProtocol<T> = (opened: OpenSocket) => T | Promise<T>
@@ -106,7 +111,9 @@ export class ConnectAttempt {
     const mayForward = this.#purpose.mayForward && last?.speaks === 'http'
     const forwarder = mayForward && route.refusesConnect ? last : undefined
     this.#hop = hops[0]
-    let socket = await this.#openSocket(hops[0] ?? origin)
+    const isPlain = hops.length === 0 && origin.scheme === 'http' && route.socketPath === undefined
+    const reads = isPlain && this.#purpose.mayShareReads && SharedReads.supported ? new SharedReads() : undefined
+    let socket = await this.#openSocket(hops[0] ?? origin, reads)
     const handle = socket
     for (const [index, hop] of hops.entries()) {
       this.#hop = hop
@@ -124,14 +131,14 @@ export class ConnectAttempt {
     }
     this.#hop = undefined
     if (origin.scheme === 'https') socket = await this.#secure(socket, origin, tls, this.#purpose.alpn)
-    return { socket, handle, forwarder }
+    return { socket, handle, forwarder, reads }
   }
 
-  async #openSocket(address: Address): Promise<Socket> {
+  async #openSocket(address: Address, reads: SharedReads | undefined): Promise<Socket> {
     const { socketPath, settings } = this.#route
     if (this.#failure) throw this.#failure
     if (socketPath !== undefined) return this.#ready(connect({ path: socketPath }), 'connect')
-    this.#race = new TcpRace(address, settings.keepalive)
+    this.#race = new TcpRace(address, settings.keepalive, reads)
     return this.#alive((this.socket = await this.#race.connected))
   }
 

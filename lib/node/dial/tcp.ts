@@ -3,6 +3,7 @@ import { connect, isIP, type Socket } from 'node:net'
 import { noop } from '../../util/async.js'
 import { startTimer, type Timer } from '../../util/timers.js'
 import type { Address } from './address.js'
+import type { SharedReads } from './shared-reads.js'
 
 /** How long an address has to itself before the next is tried beside it (RFC 8305). */
 const HEAD_START = 250
@@ -17,6 +18,7 @@ export class TcpRace {
   readonly connected: Promise<Socket>
   readonly #port: number
   readonly #keepalive: number
+  readonly #reads: SharedReads | undefined
   readonly #sockets = new Set<Socket>()
   readonly #errors: NodeJS.ErrnoException[] = []
   #untried: string[] = []
@@ -25,9 +27,10 @@ export class TcpRace {
   #resolve!: (socket: Socket) => void
   #reject!: (error: Error) => void
 
-  constructor({ host, port }: Address, keepalive: number) {
+  constructor({ host, port }: Address, keepalive: number, reads: SharedReads | undefined) {
     this.#port = port
     this.#keepalive = keepalive
+    this.#reads = reads
     this.connected = new Promise((resolve, reject) => {
       this.#resolve = resolve
       this.#reject = reject
@@ -52,7 +55,9 @@ export class TcpRace {
     if (this.#over || host === undefined) return
     const keepAliveInitialDelay = Math.min(Math.max(this.#keepalive, 1000), LONGEST_TCP_KEEPALIVE)
     const keepAlive = this.#keepalive !== Infinity
-    const socket = connect({ host, port: this.#port, noDelay: true, keepAlive, keepAliveInitialDelay })
+    const onread = this.#reads?.onread
+    const socket = connect({ host, port: this.#port, noDelay: true, keepAlive, keepAliveInitialDelay, onread })
+    if (onread) socket.pause()
     const onError = (error: Error): void => this.#onFailed(socket, error)
     this.#untried = rest
     this.#sockets.add(socket)

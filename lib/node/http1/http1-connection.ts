@@ -32,7 +32,7 @@ export class Http1Connection implements HttpConnection, RequestOwner {
   #garbled = false
   #down = false
 
-  constructor({ socket, handle, forwarder }: OpenSocket, route: Route, owner: ConnectionOwner) {
+  constructor({ socket, handle, forwarder, reads }: OpenSocket, route: Route, owner: ConnectionOwner) {
     this.socket = socket
     this.undiciSocket = new UndiciSocket(socket, (error) => this.#onLost(error))
     this.#handle = handle
@@ -41,8 +41,9 @@ export class Http1Connection implements HttpConnection, RequestOwner {
     this.#owner = owner
     socket.on('error', (error) => this.#onSocketClosed(error))
     socket.on('close', () => this.#onSocketClosed(undefined))
-    socket.on('data', (read: Buffer) => this.#onRead(read))
-    socket.on('end', () => (this.#inFlight?.sent ? this.undiciSocket.push(null) : this.destroy()))
+    if (reads) reads.onRead = (read) => this.#onRead(read, true)
+    else socket.on('data', (read: Buffer) => this.#onRead(read, false))
+    socket.on('end', () => this.#onSocketEnd())
     socket.resume()
     handle.unref()
     setImmediate(() => (this.#justDialled = false))
@@ -83,10 +84,10 @@ export class Http1Connection implements HttpConnection, RequestOwner {
     this.#owner.onDown(this, error, killed)
   }
 
-  #onRead(read: Buffer): void {
+  #onRead(read: Buffer, isShared: boolean): void {
     if (this.#garbled || this.#down) return
     try {
-      if (this.#inFlight?.sent) this.#inFlight.onRead(read)
+      if (this.#inFlight?.sent) this.#inFlight.onRead(read, isShared)
       // A banner, or a parting 408.
       else this.#onGarbled(this.#inFlight && notHttp())
     } catch (error) {
@@ -100,11 +101,20 @@ export class Http1Connection implements HttpConnection, RequestOwner {
     soon(() => this.destroy(error))
   }
 
+  /**
+   * A reset that comes along with data is reported by Node as an end, which would make a close-delimited body look whole.
+   * A write of no bytes sends nothing, and fails only after a reset.
+   */
+  #onSocketEnd(): void {
+    if (!this.#inFlight?.sent) return this.destroy()
+    this.socket.write('', (error) => error || this.undiciSocket.push(null))
+  }
+
   /** All that had arrived is parsed before the loss is reported: it may be the whole response. */
   #onSocketClosed(error: Error | undefined): void {
     if (this.#inFlight?.over !== false) return this.destroy()
     this.socket.removeAllListeners('data')
-    for (let keptByPause: unknown; (keptByPause = this.socket.read());) this.#onRead(keptByPause as Buffer)
+    for (let keptByPause: unknown; (keptByPause = this.socket.read());) this.#onRead(keptByPause as Buffer, false)
     setImmediate(() => this.#onLost(error))
   }
 

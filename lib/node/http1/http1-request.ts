@@ -65,12 +65,16 @@ export class Http1Request extends InFlightRequest implements Dispatcher.Dispatch
     if (!this.over) this.#owner.socket.resume()
   }
 
-  /** Takes each read of the socket. Throws a `ShotgunError` at a head that cannot be read. */
-  onRead(read: Buffer): void {
+  /**
+   * Takes each read of the socket. If it `isShared`, its memory is used again after this call.
+   * Throws a `ShotgunError` at a head that cannot be read.
+   */
+  onRead(read: Buffer, isShared: boolean): void {
     let body: Buffer | undefined = read
     if (this.#heads) body = this.#readHead(this.#heads, read)
     if (body && this.#chunks) body = this.#readChunks(this.#chunks, body)
-    if (body) this.#giveUndici(body)
+    if (body) this.#giveUndici(isShared ? Buffer.from(body) : body)
+    if (isShared) this.flush()
   }
 
   onSocketLost(error: ShotgunError): void {

@@ -97,6 +97,13 @@ export abstract class InFlightRequest implements Flow {
     }
   }
 
+  /** Passes on now what is waiting for the microtask. */
+  protected flush(): void {
+    if (!this.#scheduled) return
+    if (this.#receiver?.inContext) this.#receiver.inContext(() => this.#passOn())
+    else this.#passOn()
+  }
+
   #failUpload(error: unknown): void {
     if (this.#lateUpload) warn('A request was answered, but the rest of its body could not be sent', error)
     this.fail(error as ShotgunError)
@@ -125,10 +132,10 @@ export abstract class InFlightRequest implements Flow {
   #schedule(): void {
     if (this.#scheduled) return
     this.#scheduled = true
-    soon(() => (this.#receiver?.inContext ? this.#receiver.inContext(() => this.#flush()) : this.#flush()))
+    soon(() => this.flush())
   }
 
-  #flush(): void {
+  #passOn(): void {
     const heads = this.#heads.splice(0)
     // node:http2 may give data before it has reported the head.
     const chunks = this.statusCode >= 200 ? this.#chunks.splice(0) : []

@@ -18,7 +18,7 @@ export function openConnection(
 ): Promise<HttpConnection> {
   const { origin, settings } = route
   const speaksHttp1 = protocols.includes('http/1.1')
-  const purpose = { alpn: protocols, mayForward: speaksHttp1 && origin.scheme === 'http' }
+  const purpose = { alpn: protocols, mayForward: speaksHttp1 && origin.scheme === 'http', mayShareReads: speaksHttp1 }
   const connection = socketFactory.dial<HttpConnection>(route, purpose, async (opened) => {
     const { socket } = opened
     const choseHttp2 = origin.scheme === 'https' && (socket as TLSSocket).alpnProtocol === 'h2'

@@ -50,6 +50,11 @@ describe('HTTP/1.1', () => {
     expect((await until(() => seen.error)).code).to.equal('dropped')
   })
 
+  it('takes a reset for a drop even when it comes along with the last data', async () => {
+    const conn = await connectRaw((socket) => socket.write(FRAMINGS['close-delimited'], () => socket.resetAndDestroy()))
+    await failure(conn.get('/'), 'dropped')
+  })
+
   it('delivers what a pause had kept back before it reports a reset', async () => {
     let server
     const conn = await connectRaw((socket) => (server = socket).write('HTTP/1.1 200 OK\r\n\r\n'))
