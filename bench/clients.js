@@ -37,6 +37,19 @@ const onOneConnection = (options) => async () => {
   }
 }
 
+/** A call of `work` for each event, 16 at a time. With `keys`, events take turns among so many. */
+const withMapAsync = (keyed) => async () => {
+  const { mapAsync, sse } = await ours()
+  return (url, onData) => {
+    const keys = Number(new URL(url).searchParams.get('keys') ?? 1000)
+    let count = 0
+    const key = keyed ? () => count++ % keys : undefined
+    sse(url)
+      .pipe(mapAsync(async ({ data }) => data, { concurrency: 16, key }))
+      .subscribe(onData)
+  }
+}
+
 export const OURS = {
   async 'shotgun-sse subscribe'() {
     const { sse } = await ours()
@@ -77,6 +90,8 @@ export const OURS = {
         )
         .subscribe()
   },
+  'shotgun-sse mapAsync': withMapAsync(false),
+  'shotgun-sse mapAsync with a key': withMapAsync(true),
   'shotgun-sse HTTP/1.1': onOneConnection({}),
   'shotgun-sse HTTP/2': onOneConnection({ protocols: ['h2'] }),
 }

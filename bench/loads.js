@@ -18,12 +18,27 @@ export const LOADS = {
   sparse: records('one character not ASCII', `Zoë ${'edited the page and left a note about it. '.repeat(24)}`),
   dense: records('several not ASCII in each line', 'Zoë edited “Łódź” (東京) and left a note about it. '.repeat(17)),
   cjk: records('all CJK', '東京の記事を編集して説明を残しました。'.repeat(18)),
+  medium: {
+    title: '102 KiB events',
+    count: 300,
+    distinct: 1,
+    data: () => 'abcdefghijklmnop'.repeat(6554),
+  },
   large: {
     title: '1 MiB events',
     count: 300,
     distinct: 1,
     data: () => 'abcdefghijklmnop'.repeat(2 ** 16),
   },
+}
+
+export const chunked = (text) => `${Buffer.byteLength(text).toString(16)}\r\n${text}\r\n`
+
+/** The distinct events of a load, which the server sends again and again. `frame` makes each an HTTP chunk, or not. */
+export function batchOf(load, frame) {
+  const { distinct, id, data } = LOADS[load]
+  const blockAt = (index) => `${id ? `id: ${id(index)}\n` : ''}data: ${data(index)}\n\n`
+  return Buffer.from(Array.from({ length: distinct }, (_, index) => frame(blockAt(index))).join(''))
 }
 
 /** Folds in an event's length and three of its characters. Hashing all of it would cost more than parsing it. */

@@ -1,7 +1,7 @@
 // One measurement of one client, in a process of its own. It takes its job as JSON, and prints its result.
 // It imports none of Node's modules ahead of the client, which has to load those that it needs.
 import { OURS, PEERS, REQUESTERS } from './clients.js'
-import { fold } from './loads.js'
+import { batchOf, chunked, fold, LOADS } from './loads.js'
 
 const sleep = (delay) => new Promise((resolve) => setTimeout(resolve, delay))
 const { kind, client, origin, folder, ...job } = JSON.parse(process.argv[2])
@@ -57,14 +57,28 @@ const KINDS = {
 
   async throughput() {
     const follow = await loadClient()
-    const cpu = cpuClock()
+    const [cpu, resident] = [cpuClock(), process.memoryUsage.rss()]
     let [events, checksum] = [0, 0]
     await receive(follow, urlOf('/load'), job.count, (data) => {
       events++
       if (job.parsed) checksum += (typeof data === 'string' ? JSON.parse(data) : data).index
       else checksum = fold(checksum, data)
     })
-    return { rate: job.count / cpu(), events, checksum }
+    const time = cpu()
+    return { rate: job.count / time, time, memory: process.resourceUsage().maxRSS * 1024 - resident, events, checksum }
+  },
+
+  /** The limit: a socket that reads the same bytes into one buffer, and does nothing with them. */
+  async bare() {
+    const { connect } = await import('node:net')
+    const { hostname, port, pathname, search } = new URL(urlOf('/load'))
+    let left = (batchOf(job.load, chunked).length * job.count) / LOADS[job.load].distinct
+    const cpu = cpuClock()
+    await new Promise((resolve) => {
+      const onread = { buffer: Buffer.allocUnsafe(1 << 18), callback: (length) => (left -= length) > 0 || resolve() }
+      connect({ host: hostname, port, onread }).write(`GET ${pathname}${search} HTTP/1.1\r\n\r\n`)
+    })
+    return { rate: job.count / cpu() }
   },
 
   async delay() {
@@ -84,8 +98,11 @@ const KINDS = {
     // The first wave pays for what is loaded and compiled once.
     await openWave()
     const before = await settledMemory()
+    const cpu = cpuClock()
     for (let opened = 0; opened < job.count; opened += 100) await openWave()
-    return { resident: ((await settledMemory()).rss - before.rss) / job.count / 1000 }
+    const time = cpu()
+    const memory = (await settledMemory()).rss - before.rss
+    return { resident: memory / job.count / 1000, time, memory }
   },
 
   async kept() {

@@ -5,20 +5,16 @@ import http2 from 'node:http2'
 import net from 'node:net'
 import tls from 'node:tls'
 import { generate } from 'selfsigned'
-import { LOADS } from './loads.js'
+import { batchOf, chunked, LOADS } from './loads.js'
 
 const HEAD = 'HTTP/1.1 200 OK\r\nContent-Type: text/event-stream\r\nTransfer-Encoding: chunked\r\n\r\n'
 const SMALL_BODY = '{"ok":true}'
 const SMALL = Buffer.from(`HTTP/1.1 200 OK\r\nContent-Length: ${SMALL_BODY.length}\r\n\r\n${SMALL_BODY}`)
 const TOKEN = `data: ${LOADS.tokens.data(0)}\n\n`
 
-const chunked = (text) => `${Buffer.byteLength(text).toString(16)}\r\n${text}\r\n`
-
 async function sendLoad(sink, frame, { load, count }) {
-  const { distinct, id, data } = LOADS[load]
-  const blockAt = (index) => `${id ? `id: ${id(index)}\n` : ''}data: ${data(index)}\n\n`
-  const batch = Buffer.from(Array.from({ length: distinct }, (_, index) => frame(blockAt(index))).join(''))
-  for (let sent = 0; sent < count; sent += distinct) if (!sink.write(batch)) await once(sink, 'drain')
+  const batch = batchOf(load, frame)
+  for (let sent = 0; sent < count; sent += LOADS[load].distinct) if (!sink.write(batch)) await once(sink, 'drain')
 }
 
 /** An event each millisecond. */
@@ -40,6 +36,19 @@ setInterval(() => {
   for (const socket of liveGroups[liveTicks++ % 10]) socket.write(liveChunk)
 }, 10)
 
+/** The feed that tabs follow: 200 events of 1 KB a second. */
+function sendToTab(stream) {
+  const text = LOADS.sparse.data(0)
+  const latest = () => Math.floor(performance.now() / 5)
+  let sent = latest()
+  const ticker = setInterval(() => {
+    while (sent < latest()) stream.write(`id: ${++sent}\ndata: ${text}\n\n`)
+  }, 20)
+  tabFeeds++
+  stream.on('close', () => clearInterval(ticker, tabFeeds--))
+}
+let tabFeeds = 0
+
 const ROUTES = {
   '/idle': (socket) => socket.write(chunked(TOKEN)),
   '/load': (socket, job) => sendLoad(socket, chunked, job).catch(() => socket.destroy()),
@@ -57,6 +66,8 @@ function serveHttp1(socket) {
   socket.on('data', (request) => {
     if (request.includes('GET /small ')) return socket.write(SMALL)
     const { pathname, searchParams } = new URL(String(request).split(' ')[1], 'http://server')
+    if (!ROUTES[pathname])
+      return socket.write('HTTP/1.1 200 OK\r\nContent-Type: text/html\r\nContent-Length: 0\r\n\r\n')
     socket.write(HEAD)
     ROUTES[pathname](socket, Object.fromEntries(searchParams))
   })
@@ -64,8 +75,12 @@ function serveHttp1(socket) {
 
 function serveHttp2(stream, headers) {
   const { pathname, searchParams } = new URL(headers[':path'], 'http://server')
-  stream.on('error', () => {}).respond(pathname === '/small' ? {} : { 'content-type': 'text/event-stream' })
+  const type = { '/small': 'application/json', '/': 'text/html' }[pathname] ?? 'text/event-stream'
+  stream.on('error', () => {}).respond({ 'content-type': type })
   if (pathname === '/small') stream.end(SMALL_BODY)
+  else if (pathname === '/' || pathname === '/favicon.ico') stream.end()
+  else if (pathname === '/tabs') sendToTab(stream)
+  else if (pathname === '/tab-feeds') stream.end(String(tabFeeds))
   else if (pathname === '/idle') stream.write(TOKEN)
   else sendLoad(stream, String, Object.fromEntries(searchParams)).catch(() => stream.destroy())
 }
