@@ -28,9 +28,11 @@ export type { Connection, ConnectionOptions }
 
 export interface SseOptions extends FeedOptions, ConnectionOptions {}
 
-/** Resolves once a socket is up. The scheme defaults to `http`, or to `https` on port 443. */
+/** Opens a connection, and resolves once a socket is up. The scheme defaults to `http`, or to `https` on port 443. */
 export function open(host: string, port: number, scheme?: Scheme, options?: ConnectionOptions): Promise<Connection>
+/** Opens a connection with the scheme `http`, or `https` on port 443. */
 export function open(host: string, port: number, options?: ConnectionOptions): Promise<Connection>
+/** Opens a connection to an origin, such as `https://example.com`. */
 export function open(origin: string | URL, options?: ConnectionOptions): Promise<Connection>
 export function open(...args: unknown[]): Promise<Connection> {
   return openOn(nodePlatform, Connection, args)

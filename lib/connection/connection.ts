@@ -45,13 +45,21 @@ export class Connection implements AsyncDisposable {
   /** What happens to the connection and all its streams. It completes on close. */
   readonly notices: Observable<Notice>
 
+  /** A request with any method. It resolves to the whole response, or with `async: true` to a `Stream`. */
   readonly request = this.#request.bind(this) as Verb<[method: string, path: string]>
+  /** A GET request. It resolves to the whole response, or with `async: true` to a `Stream`. */
   readonly get = this.#request.bind(this, 'GET') as PathVerb
+  /** A HEAD request. It resolves to the whole response, or with `async: true` to a `Stream`. */
   readonly head = this.#request.bind(this, 'HEAD') as PathVerb
+  /** An OPTIONS request. It resolves to the whole response, or with `async: true` to a `Stream`. */
   readonly options = this.#request.bind(this, 'OPTIONS') as PathVerb
+  /** A DELETE request. It resolves to the whole response, or with `async: true` to a `Stream`. */
   readonly delete = this.#request.bind(this, 'DELETE') as PathVerb
+  /** A POST request. It resolves to the whole response, or with `async: true` to a `Stream`. */
   readonly post = this.#requestWithBody.bind(this, 'POST') as BodyVerb
+  /** A PUT request. It resolves to the whole response, or with `async: true` to a `Stream`. */
   readonly put = this.#requestWithBody.bind(this, 'PUT') as BodyVerb
+  /** A PATCH request. It resolves to the whole response, or with `async: true` to a `Stream`. */
   readonly patch = this.#requestWithBody.bind(this, 'PATCH') as BodyVerb
 
   readonly #client: Client
@@ -96,7 +104,7 @@ export class Connection implements AsyncDisposable {
     return this.#pollQueue.collect()
   }
 
-  /** Does nothing if that stream has ended. */
+  /** Cancels the stream with that `ref`. Does nothing if it has ended. */
   cancel(ref: number): void {
     if (!Number.isInteger(ref)) throw invalid('ref must be the ref of a stream')
     this.#client.streams.get(ref)?.cancel()
@@ -112,6 +120,7 @@ export class Connection implements AsyncDisposable {
     return handle(this.#client, method, path, handler, options)
   }
 
+  /** The origin and the protocol, and counts of sockets, streams, queued entries and waiting requests. */
   info(): ConnectionInfo {
     const { origin, streams } = this.#client
     const sockets = this.#client.sockets?.info() ?? { protocol: 'http/1.1', connections: 0, waiting: 0 }

@@ -5,15 +5,17 @@ import { aDelay, aFunction, aTimeout, checkedOnUse, oneOf, type Checks } from '.
 
 /** The connection options that every runtime has. */
 export interface CommonOptions {
-  /** Defaults for its requests. */
+  /** Sent with every request, unless that has its own of the same name. Default: on Node, a `User-Agent`. */
   headers?: RequestHeaders
+  /** Sent with every request, unless that has its own. Default: the credentials in the URL, if any. */
   basicAuth?: Credentials
+  /** The `timeout` of every request that has none of its own. Default 5000, or 60000 for `sse()` and `binary()`. */
   timeout?: number
   /** Longest wait of `shutdown()`, and of a WebSocket's closing handshake. Default 15000. */
   closingTimeout?: number
-  /** Requests go through this function, and no socket is dialled. The web build defaults to the global one. */
+  /** Requests go through this function. Default: the global one in the web build, and our own sockets on Node. */
   fetch?: Fetch
-  /** Passed to `fetch`. */
+  /** Passed to `fetch`. Default: that of `fetch`, which is `'same-origin'`. */
   credentials?: 'omit' | 'same-origin' | 'include'
 }
 

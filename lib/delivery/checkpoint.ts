@@ -52,7 +52,9 @@ export function memoryCheckpoint(): Checkpoint {
 
 /** `localStorage`, or anything like it, sync or async. */
 export interface CheckpointStorage {
+  /** The saved id, or nothing if there is none. */
   getItem(key: string): string | null | undefined | PromiseLike<string | null | undefined>
+  /** Saves the id. A returned promise is awaited. */
   setItem(key: string, value: string): unknown
 }
 

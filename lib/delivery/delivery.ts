@@ -22,9 +22,9 @@ export interface Consumer {
 }
 
 export interface QueueLimit {
-  /** Default 10000. */
+  /** The most events or chunks. Default 10000. */
   entries: number
-  /** Of memory. Default 16 MiB. */
+  /** The most memory that they may take. Default 16 MiB. */
   bytes: number
 }
 

@@ -111,6 +111,7 @@ export abstract class BaseEventSource extends Target {
     this.#setHandler('error', handler)
   }
 
+  /** Listens for `open`, `error`, `message`, or an event name that the server uses. */
   override addEventListener<Type extends string>(
     type: Type,
     listener: Listener<Type>,
@@ -119,6 +120,7 @@ export abstract class BaseEventSource extends Target {
     super.addEventListener(type, listener as AddArguments[1], options)
   }
 
+  /** Removes a listener that `addEventListener` added. */
   override removeEventListener<Type extends string>(
     type: Type,
     listener: Listener<Type>,
@@ -127,6 +129,7 @@ export abstract class BaseEventSource extends Target {
     super.removeEventListener(type, listener as AddArguments[1], options)
   }
 
+  /** Ends the request for good. No event follows. */
   close(): void {
     this.#readyState = CLOSED
     this.#stream?.cancel()

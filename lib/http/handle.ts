@@ -13,15 +13,21 @@ import type { Receiver } from './transport.js'
 
 /** Streams the request body. Each call resolves when there is room for more, or the request is over. */
 export interface Sender {
+  /** Sends a part of the request body. Resolves when there is room for more. */
   data(chunk: Chunk): Promise<void>
+  /** Ends the request body, after this last part if there is one. */
   final(chunk?: Chunk): Promise<void>
 }
 
 /** Folds a response into a result. The socket is held back while a step runs. */
 export interface Handler<State, Result> {
+  /** Runs first, and returns the first state. It may stream the request body with `send`. */
   init(send: Sender): State | Promise<State>
+  /** Runs when the response headers have come, and returns the next state. */
   handleHeaders(statusCode: number, headers: ResponseHeaders, state: State): State | Promise<State>
+  /** Runs for each chunk of the response body, and returns the next state. */
   handleData(chunk: Bytes, state: State): State | Promise<State>
+  /** Runs when the response has ended, and returns the result. */
   handleFinish(state: State, trailers: ResponseHeaders): Result | Promise<Result>
 }
 

@@ -9,20 +9,24 @@ import { buildTarget, withoutQuery, type Query } from './target.js'
 
 /** What everything that sends a request takes. */
 export interface HeadOptions {
-  /** Merged over the connection's, without regard to case. */
+  /** Merged over the connection's, without regard to case. Default: those alone. */
   headers?: RequestHeaders
+  /** Sent as an `Authorization` header, in UTF-8. Default: the connection's. */
   basicAuth?: Credentials
+  /** Added to the path's query. A list repeats its key. Default: none. */
   query?: Query
   /** For a sync request, the whole of it; for all else, until the response headers. Default 5000. */
   timeout?: number
+  /** Ends the request at once, with `aborted`. Default: none. */
   signal?: AbortSignal
 }
 
 export interface BaseRequestOptions extends HeadOptions {
+  /** A stream, async iterable or observable is streamed, and is sent only once. Default: no body. */
   body?: Body
-  /** Serialised as the body, with its content type. */
+  /** Serialised as the body, with its content type. Default: none. */
   json?: unknown
-  /** Default 10 for a stream, else 0. */
+  /** The most redirects to follow. With 0, a redirect is a response like any other. Default 10 for a stream, else 0. */
   maxRedirects?: number
   /** Longest wait for a free connection. Default: the pool's. */
   poolTimeout?: number

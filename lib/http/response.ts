@@ -25,6 +25,7 @@ export class Response {
     return bodyText(this.body)
   }
 
+  /** The body, parsed as JSON. Throws `invalid_data` if it is not that. */
   json<T = unknown>(): T {
     try {
       return JSON.parse(this.text()) as T

@@ -8,9 +8,11 @@ import { ResponseReader, type Response } from './response.js'
 import { discardUnsent } from './streamed-body.js'
 
 export interface RequestOptions extends BaseRequestOptions {
-  /** After decompression. Default 256 MiB. */
+  /** The largest response body, in bytes after decompression. Default 256 MiB. */
   maxBodySize?: number
+  /** With `true` the request resolves to a `Stream`. Default `false`, which waits for the whole response. */
   async?: false
+  /** `'sse'` needs `async: true`. Default `'binary'`. */
   asyncMode?: 'binary'
 }
 

@@ -6,7 +6,9 @@ import { passingOn, type Flow, type Transport } from '../http/transport.js'
 
 /** The part of a tough-cookie jar that is used. */
 export interface CookieJar {
+  /** The `Cookie` header for a request to this URL. */
   getCookieString(url: string): Promise<string | undefined>
+  /** Stores one `Set-Cookie` header of a response from this URL. */
   setCookie(cookie: string, url: string, options: { ignoreError: boolean }): Promise<unknown>
 }
 

@@ -11,32 +11,38 @@ import type { TlsOptions } from './dial/tls.js'
 import { DEFAULT_POOL, POOL_CHECKS, type PoolLimits, type PoolOptions } from './pool/policy.js'
 
 export interface ConnectionOptions extends CommonOptions, SocketOptions {
-  /** A name given to `defineProfile`. */
+  /** A name given to `defineProfile`, whose options apply under these. Default `'default'`. */
   profile?: string
+  /** A tough-cookie jar, for requests, redirects, reconnects and handshakes. Default: no cookies are kept. */
   cookieJar?: CookieJar
 }
 
 /** The options that need our own sockets, and so cannot go with `fetch`. */
 interface SocketOptions {
-  /** Per dial, proxies and TLS included. Default 5000. */
+  /** Longest wait for a socket, proxies and TLS included. Default 5000. */
   connectTimeout?: number
-  /** Further dials before `connect_failed`. Default 0. */
+  /** How many more times to try for a socket before `connect_failed`. Default 0. */
   connectRetries?: number
-  /** Default 5000. */
+  /** The wait between tries for a socket. Default 5000. */
   connectRetryDelay?: number
   /** Node's TLS options. The server is verified by default. */
   tls?: TlsOptions
-  /** Default: both on TLS, else HTTP/1.1. `['h2']` without TLS is HTTP/2 by prior knowledge. */
+  /**
+   * The protocols to offer. `['h2']` without TLS speaks HTTP/2 from the first byte. Default: both on TLS, else
+   * HTTP/1.1.
+   */
   protocols?: readonly Protocol[]
   /** The interval of HTTP/2 and WebSocket pings, and TCP keep-alive. Default 30000. */
   keepalive?: number
   /** With `'1.0'` no HTTP/2 is offered, and a streamed body needs a `Content-Length`. Default `'1.1'`. */
   httpVersion?: '1.0' | '1.1'
+  /** How many sockets are opened, and for how long they are kept. Default: at least one, and as many as are needed. */
   pool?: PoolOptions
+  /** A proxy's URL, a list of them to pass through in order, or `'env'`. Default: none. */
   proxy?: ProxyOption
   /** Offered to an `https:` proxy. With `'h2'` a tunnel is an HTTP/2 CONNECT stream. Default `['http/1.1']`. */
   proxyProtocols?: readonly Protocol[]
-  /** A Unix socket to dial in place of the host and port. */
+  /** A Unix socket to connect to. The host still names the server. Default: TCP, to the host and port. */
   socketPath?: string
   /** How to spell header names on HTTP/1.1. Default: as typed. */
   transformHeaderName?: (name: string) => string

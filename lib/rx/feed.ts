@@ -9,6 +9,7 @@ import { isSubscriber } from './subscribers.js'
 
 /** An observable that `for await` can read, and whose consumer says when an event is done. */
 export class Feed<T> extends Observable<T> implements AsyncIterable<T> {
+  /** As RxJS's `pipe`, but the result is a `Feed` too. */
   override pipe(): Feed<T>
   override pipe<A>(a: Op<T, A>): Feed<A>
   override pipe<A, B>(a: Op<T, A>, b: Op<A, B>): Feed<B>
@@ -39,6 +40,7 @@ export class Feed<T> extends Observable<T> implements AsyncIterable<T> {
     return Object.assign(new Feed<R>(), { source: this, operator })
   }
 
+  /** As RxJS's `subscribe`. On a feed with a checkpoint, a promise that `next` returns holds its event. */
   override subscribe(
     observer?: Partial<Observer<T>> | ((value: T) => void) | null,
     error?: Observer<T>['error'] | null,

@@ -51,6 +51,7 @@ export class Stream<T> extends Feed<T> {
     this.#stream.delivery.setPaused(true)
   }
 
+  /** Undoes `pause()`. */
   resume(): void {
     this.#stream.delivery.setPaused(false)
   }

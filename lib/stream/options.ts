@@ -30,6 +30,7 @@ export interface RetryInfo {
 export interface AttemptInfo {
   /** Counts from 1 over the life of the stream. */
   attempt: number
+  /** The id that the attempt will resume after, or `''`. */
   lastEventId: string
   /** What ended the attempt before, unless it ended cleanly. */
   error: Error | undefined
@@ -44,12 +45,16 @@ export interface AttemptChanges {
 }
 
 export interface StreamOptions extends BaseRequestOptions {
-  /** For a GET in sse mode, the default is `'always'` from `sse()` and `'on-drop'` from `get()`. Else `'never'`. */
+  /**
+   * `'on-drop'` reconnects after a failure, and `'always'` after a clean end too. For a GET in sse mode, the default
+   * is `'always'` from `sse()` and `'on-drop'` from `get()`. Otherwise it is `'never'`.
+   */
   reconnect?: Reconnect
+  /** The delay before a retry, and how many to make. Default `{ initial: 1000, max: 30000, attempts: Infinity }`. */
   backoff?: Partial<Backoff>
   /** Retry a failed first attempt too. Default `false`, so that a wrong address is seen. */
   waitForServer?: boolean
-  /** Where to start, unless the checkpoint has an id. */
+  /** The id to start after, unless the checkpoint has one. Default: none is sent. */
   lastEventId?: string
   /**
    * For a feed whose cursor is in its data. A string becomes the event's `id` and the last event id, as an `id:` line
@@ -63,13 +68,13 @@ export interface StreamOptions extends BaseRequestOptions {
    * completes. What was not done comes again on the next run. Default: none.
    */
   stopSignal?: AbortSignal
-  /** Runs before every attempt. With it, a 401 gets one more attempt. */
+  /** Runs before every attempt, and may change it. With it, a 401 gets one more attempt. Default: none. */
   beforeAttempt?: (info: AttemptInfo) => AttemptChanges | void | Promise<AttemptChanges | void>
-  /** Whether to make another attempt, after `backoff`. `undefined` leaves it to the usual rules. */
+  /** Whether to make another attempt, after `backoff`. `undefined`, like the default, leaves it to the usual rules. */
   shouldRetry?: (info: RetryInfo) => boolean | undefined | PromiseLike<boolean | undefined>
   /**
    * The last event: the one with this data, which is not delivered, or the first for which this is true, which is.
-   * A response that ends before it is `dropped`.
+   * A response that ends before it is `dropped`. Default: no event is the last.
    * @example until: '[DONE]'
    */
   until?: string | ((event: SseEvent) => boolean)
@@ -81,36 +86,43 @@ export interface StreamOptions extends BaseRequestOptions {
   eventTimeout?: number
   /** A stream that can reconnect gives up its request once the page has been hidden so long. Off by default. */
   hiddenTimeout?: number
-  /** In bytes. Default 64 MiB. */
+  /** The largest event, in bytes. A larger one is a `too_large` error. Default 64 MiB. */
   maxEventSize?: number
   /** Of events that are queued or not yet done. Past it the socket is paused. Default 10000 entries or 16 MiB. */
   queueLimit?: Partial<QueueLimit>
   /** On a clean end, deliver a last block that lacks its blank line. Default `false`. */
   flushOnEnd?: boolean
-  /** Default `true`. */
+  /** With `false`, a reply of any content type is read as events. Default `true`. */
   checkContentType?: boolean
-  /** In sse mode only. */
+  /** Keeps the id up to which every event is done, for the next run. In sse mode only. Default: none. */
   checkpoint?: Checkpoint
+  /** Hears of this stream's attempts, retries, comments and pauses. Default: none. */
   onNotice?: (notice: StreamNotice) => unknown
 }
 
 /** For the observables that start on subscription. Their `timeout` defaults to 60000. */
 export interface FeedOptions extends StreamOptions {
-  /** Default `'GET'`. */
+  /** The request's method. Default `'GET'`. */
   method?: string
 }
 
 interface AsyncOptions<Entry> extends StreamOptions {
+  /** Resolve to a `Stream` once the headers have come. Default `false`, which waits for the whole response. */
   async: true
-  /** Gets every entry. A returned promise is awaited before the next call; a throw ends the stream. */
+  /**
+   * Gets every entry. A returned promise is awaited before the next call, and a throw ends the stream. Default:
+   * entries go to observers, or else to `events()`.
+   */
   handleEvent?: (entry: Entry) => unknown
 }
 
 export interface SseRequestOptions extends AsyncOptions<SseEntry | EndEntry<string>> {
+  /** Read the body as events. Default `'binary'`. */
   asyncMode: 'sse'
 }
 
 export interface BinaryRequestOptions extends AsyncOptions<BinaryEntry | EndEntry<Bytes>> {
+  /** Read the body as chunks of bytes, which is the default. */
   asyncMode?: 'binary'
 }
 

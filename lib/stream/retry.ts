@@ -6,7 +6,7 @@ export type Reconnect = 'never' | 'on-drop' | 'always'
 export interface Backoff {
   /** The first delay, which a server's `retry:` replaces. Default 1000. */
   initial: number
-  /** Default 30000. */
+  /** The longest delay. Default 30000. */
   max: number
   /** Retries in a row without progress. Default `Infinity`. */
   attempts: number

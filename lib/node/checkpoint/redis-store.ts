@@ -4,6 +4,7 @@ import { leaseKeyOf } from './redis-keys.js'
 
 /** A connected client or cluster of node-redis or ioredis. */
 export interface RedisClient {
+  /** Runs a Lua script. The two libraries take different arguments. */
   eval(...args: never[]): PromiseLike<unknown>
 }
 

@@ -2,13 +2,13 @@ import type { Protocol } from '../../http/transport.js'
 import { aDelay, countFrom, type Checks } from '../../util/checks.js'
 
 export interface PoolOptions {
-  /** HTTP/2: dial another connection once each has this many streams. Default 10. */
+  /** On HTTP/2, another socket is opened when each has this many streams. Default 10. */
   threshold?: number
-  /** Per HTTP/2 connection, and never above the server's setting. Default 100. */
+  /** The most streams on an HTTP/2 socket, and never above the server's setting. Default 100. */
   maxStreams?: number
-  /** Default 1. */
+  /** The sockets that `open` opens, and a request opens again if it finds fewer. Default 1. */
   minConnections?: number
-  /** Default `Infinity`, so that open streams never starve another request. */
+  /** The most sockets. Default `Infinity`, so that open streams never keep another request waiting. */
   maxConnections?: number
   /** Retire a connection after so many requests, letting them finish. Default `Infinity`. */
   maxRequests?: number

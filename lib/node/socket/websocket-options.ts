@@ -4,7 +4,7 @@ import type { Feed } from '../../rx/feed.js'
 import { aBoolean, aTimeout, countFrom, must, type Checks } from '../../util/checks.js'
 
 export interface WebSocketOptions extends HeadOptions {
-  /** Subprotocols to offer. */
+  /** Subprotocols to offer. Default: none. */
   protocols?: string | readonly string[]
   /** Offer permessage-deflate. Default `false`. */
   compress?: boolean
@@ -12,7 +12,7 @@ export interface WebSocketOptions extends HeadOptions {
   keepalive?: number
   /** With `false`, the server's pings and pongs are notices. They are answered either way. Default `true`. */
   silencePings?: boolean
-  /** In bytes, after decompression. Default 64 MiB. */
+  /** The largest message, in bytes after decompression. Default 64 MiB. */
   maxMessageSize?: number
 }
 
