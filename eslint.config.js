@@ -33,7 +33,7 @@ export default defineConfig(
   js.configs.recommended,
   ts.configs.recommended,
   { languageOptions: { globals: globals.node } },
-  { files: ['examples/frameworks/*.js'], languageOptions: { globals: globals.browser } },
+  { files: ['examples/vue.js'], languageOptions: { globals: globals.browser } },
   { files: ['**/*.cjs', '.ci/package-user/*.test.js'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['lib/**/*.ts', 'examples/**/*.ts'],

@@ -1,4 +1,5 @@
 // Serves a page with a live feed, the state of its connection, and a button that cuts it. Its tabs share one request.
+// The README's samples run against its /feed and /user.
 //   npm run demo [-- PORT]
 import { once } from 'node:events'
 import { readFile } from 'node:fs/promises'
@@ -40,11 +41,18 @@ function serveFeed(response: ServerResponse, lastSeen: number, tab: unknown): vo
   })
 }
 
+function serveUser(response: ServerResponse, authorization: string | undefined): void {
+  const isKnown = authorization === `Basic ${btoa('demo:secret')}`
+  response.writeHead(isKnown ? 200 : 401, { 'Content-Type': 'application/json' })
+  response.end(JSON.stringify(isKnown ? { name: 'demo' } : { error: 'Wrong name or password' }))
+}
+
 const server = createServer(({ method, url, headers }, response) => {
   if (url === '/') response.writeHead(200, { 'Content-Type': 'text/html; charset=utf-8' }).end(page)
   else if (url === '/page.js') response.writeHead(200, { 'Content-Type': 'text/javascript' }).end(outputFiles[0]?.text)
   else if (url === '/feed')
     serveFeed(response, Math.max(Number(headers['last-event-id']) || latest(), 0), headers['x-tab'])
+  else if (url === '/user') serveUser(response, headers.authorization)
   else if (url === '/cut' && method === 'POST') {
     for (const feed of feeds) feed.destroy()
     response.writeHead(204).end()

@@ -7,10 +7,11 @@ import { build } from 'esbuild'
 import { range, until } from '../support/helpers.js'
 import { feed, HTTP1, resumed } from '../support/servers.js'
 import { bundle, project } from './project.js'
+import { samplesOf } from './samples.js'
 import { SCRIPT, serveSite, useBrowser } from './site.js'
 
 const TOOLS = resolve('.ci/tools/node_modules')
-const WITH_TOOLS = { nodePaths: [TOOLS, resolve('node_modules')], logLevel: 'error' }
+const WITH_TOOLS = { nodePaths: [TOOLS, resolve('node_modules')], logLevel: 'error', jsx: 'automatic' }
 
 describe('a page in Chromium', () => {
   const openTab = useBrowser('Chromium')
@@ -21,9 +22,13 @@ describe('a page in Chromium', () => {
     return { site, tab: await openTab(site.url) }
   }
 
-  for (const framework of ['react', 'vue']) {
-    it(`shows a feed in the ${framework} example, and lets go of it when unmounted`, async () => {
-      const { site, tab } = await setUp(`${readFileSync(`examples/frameworks/${framework}.js`)}\nglobalThis.root = app`)
+  const COMPONENTS = {
+    "the guide's React component": samplesOf('docs/guide-page.md').find(({ file }) => file === 'app.jsx').code,
+    'the Vue example': `${readFileSync('examples/vue.js')}\nconst root = app`,
+  }
+  for (const [name, code] of Object.entries(COMPONENTS)) {
+    it(`shows a feed in ${name}, and lets go of it when unmounted`, async () => {
+      const { site, tab } = await setUp(`${code}\nglobalThis.root = root`)
       await until(async () => (await tab.evaluate('document.body.innerText')) === 'Price: 3')
       await until(() => site.responses.size === 1)
       await tab.evaluate('root.unmount()')

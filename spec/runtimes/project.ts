@@ -9,9 +9,9 @@ export const project = mkdtempSync(join(tmpdir(), 'shotgun-sse-'))
 process.on('exit', () => rmSync(project, { recursive: true, force: true }))
 
 execFileSync('npm', ['pack', '--silent', '--pack-destination', project])
-const [tarball] = readdirSync(project)
+export const tarball = join(project, readdirSync(project)[0])
 writeFileSync(join(project, 'package.json'), '{ "private": true, "type": "module" }')
-execFileSync('npm', ['install', '--silent', `./${tarball}`], { cwd: project })
+execFileSync('npm', ['install', '--silent', tarball], { cwd: project })
 copyFileSync('spec/runtimes/scenarios.js', join(project, 'scenarios.js'))
 
 export const tool = (name) => resolve('.ci/tools/node_modules/.bin', name)
@@ -25,7 +25,7 @@ export const preamble = (entry = 'shotgun-sse') => `
 `
 
 export async function bundle(code, options = {}) {
-  const stdin = { contents: preamble() + code, resolveDir: project }
+  const stdin = { contents: preamble() + code, resolveDir: project, loader: 'jsx' }
   return (await build({ stdin, bundle: true, format: 'esm', write: false, absWorkingDir: project, ...options }))
     .outputFiles[0].text
 }
