@@ -20,7 +20,8 @@ writeFileSync(`${FOLDER}/tsconfig.json`, JSON.stringify({ extends: '../tsconfig.
 
 let samples = 0
 const tests = []
-for (const page of ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)]) {
+const docs = readdirSync('docs').filter((name) => name.endsWith('.md'))
+for (const page of ['README.md', ...docs.map((name) => `docs/${name}`)]) {
   const text = readFileSync(page, 'utf8')
   for (const { 1: code, index } of text.matchAll(/^```ts\n(.*?)^```$/gms)) {
     // Padded, so that an error has the line number of the page.
