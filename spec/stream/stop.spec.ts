@@ -26,7 +26,7 @@ describe('stopSignal', () => {
       await until(() => work.callCount === 3)
       await turns()
       stop.abort()
-      if (!ends) await until(() => server.sockets.size === 0)
+      if (!ends) await until(() => server.requests[0].socket.destroyed)
       expect(seen.completed).to.equal(false)
       work.open()
       await until(() => seen.completed)
@@ -59,18 +59,15 @@ describe('stopSignal', () => {
 
   it('sends nothing if it is already aborted, and completes', async () => {
     const { events, conn, server, checkpoint } = await serveHistory(1)
+    const openedWithConn = conn.info().connections
     checkpoint.load = sinon.spy()
     stop.abort()
     expect(await collect(events({ stopSignal }))).to.deep.equal([])
     expect(await collect(sse(server.url, { stopSignal }))).to.deep.equal([])
     const stream = await conn.get('/', { ...SSE, stopSignal })
     expect(await pollToEnd(conn)).to.deep.equal([{ ref: stream.ref, fin: true, raw: '' }])
-    expect([server.requests.length, server.accepted, checkpoint.load.called, stream.statusCode]).to.deep.equal([
-      0,
-      1,
-      false,
-      0,
-    ])
+    expect([server.requests.length, checkpoint.load.called, stream.statusCode]).to.deep.equal([0, false, 0])
+    expect(server.accepted).to.equal(openedWithConn)
   })
 
   it('completes a stream that is waiting for its headers, or to reconnect', async () => {
