@@ -103,11 +103,13 @@ export class Http1Connection implements HttpConnection, RequestOwner {
 
   /**
    * A reset that comes along with data is reported by Node as an end, which would make a close-delimited body look whole.
-   * A write of no bytes sends nothing, and fails only after a reset.
+   * Only after a reset does a write fail. One of no bytes sends nothing, but would wait behind an upload that has stalled.
    */
   #onSocketEnd(): void {
     if (!this.#inFlight?.sent) return this.destroy()
-    this.socket.write('', (error) => error || this.undiciSocket.push(null))
+    const endUnless = (failed: unknown): void => void (failed || this.undiciSocket.push(null))
+    if (this.socket.writableLength > 0) afterPoll(() => endUnless(this.socket.destroyed))
+    else this.socket.write('', endUnless)
   }
 
   /** All that had arrived is parsed before the loss is reported: it may be the whole response. */

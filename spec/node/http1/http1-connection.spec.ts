@@ -1,7 +1,7 @@
 import net from 'node:net'
 import { expect } from 'chai'
 import { open } from '../../../lib/index.js'
-import { collect, dataOf, failure, SSE, turns, until, watch } from '../../support/helpers.js'
+import { clientSockets, collect, dataOf, failure, SSE, stalled, turns, until, watch } from '../../support/helpers.js'
 import { connectTo, echo, H2C, HTTP1, HTTPS, listen, serveRaw } from '../../support/servers.js'
 
 const BODY = 'data: a\n\ndata: b\n\n'
@@ -53,6 +53,23 @@ describe('HTTP/1.1', () => {
   it('takes a reset for a drop even when it comes along with the last data', async () => {
     const conn = await connectRaw((socket) => socket.write(FRAMINGS['close-delimited'], () => socket.resetAndDestroy()))
     await failure(conn.get('/'), 'dropped')
+  })
+
+  it('tells a FIN from a reset while its upload is stalled', async () => {
+    const [sockets, reply] = [clientSockets(), 'HTTP/1.1 413 Too Large\r\n\r\nno']
+    async function postUntil(close) {
+      let server
+      const conn = await connectRaw((socket) => (server = socket.pause()))
+      const response = conn.post('/', Buffer.alloc(64 << 20), { timeout: Infinity })
+      await until(() => server)
+      await stalled(() => sockets.at(-1).bytesWritten)
+      close(server)
+      return response
+    }
+    expect((await postUntil((server) => server.end(reply))).text()).to.equal('no')
+    for (const close of [(server) => server.end(), (server) => server.write(reply, () => server.resetAndDestroy())]) {
+      await failure(postUntil(close), 'dropped')
+    }
   })
 
   it('delivers what a pause had kept back before it reports a reset', async () => {
