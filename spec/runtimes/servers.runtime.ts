@@ -50,21 +50,25 @@ describe('shotgun-sse on workerd', () => {
       sockets = [(name = "http", address = "127.0.0.1:${port}", http = (), service = "main")],
     );`
 
-  for (const [name, result] of Object.entries(expected('Uint8Array'))) {
-    it(name, async () => {
-      const [server, { port, url }] = [await serveScenarios(HTTP1), await stoppedServer()]
-      const worker = `export default { fetch: async () => Response.json(await run('${name}', '${server.url}').catch(String)) }`
-      await writeFile(
-        join(project, 'worker.js'),
-        await bundle(worker, { conditions: ['workerd', 'worker', 'browser'] }),
-      )
-      await writeFile(join(project, 'config.capnp'), config(port))
-      const program = start(tool('workerd'), ['serve', 'config.capnp'], { cwd: project })
-      const response = await until(() => {
-        expect(program.child.exitCode, program.stderr).to.equal(null)
-        return fetch(url).catch(() => undefined)
-      })
-      expect(await response.json()).to.deep.equal(result)
+  async function runInWorker(name, options = {}) {
+    const [server, { port, url }] = [await serveScenarios(HTTP1), await stoppedServer()]
+    const call = `run('${name}', '${server.url}', ${JSON.stringify(options)})`
+    const worker = `export default { fetch: async () => Response.json(await ${call}.catch(String)) }`
+    await writeFile(join(project, 'worker.js'), await bundle(worker, { conditions: ['workerd', 'worker', 'browser'] }))
+    await writeFile(join(project, 'config.capnp'), config(port))
+    const program = start(tool('workerd'), ['serve', 'config.capnp'], { cwd: project })
+    const response = await until(() => {
+      expect(program.child.exitCode, program.stderr).to.equal(null)
+      return fetch(url).catch(() => undefined)
     })
+    return response.json()
   }
+
+  for (const [name, result] of Object.entries(expected('Uint8Array'))) {
+    it(name, async () => expect(await runInWorker(name)).to.deep.equal(result))
+  }
+
+  it('resumes from an id beyond Latin-1', async () => {
+    expect(await runInWorker('unicodeId', { lastEventId: '東' })).to.deep.equal(['東+', '東++'])
+  })
 })
