@@ -50,6 +50,11 @@ export function afterPoll(callback: () => void): void {
   setImmediate(() => setImmediate(callback))
 }
 
+/** From Node 22 on, an `import` of it also loads Node's own fetch, which is slow and needs globals that may be missing. */
+export function nodeHttp(): typeof import('node:http') {
+  return process.getBuiltinModule('node:http')
+}
+
 export const runtime: Runtime<Bytes> = {
   asBytes,
   allocate: (size) => Buffer.allocUnsafe(size),
@@ -62,5 +67,5 @@ export const runtime: Runtime<Bytes> = {
   nextTurn: (callback) => void setImmediate(callback),
   warn: (message) => process.emitWarning(message, 'ShotgunWarning'),
   publish: (notice) => notices.hasSubscribers && notices.publish(notice),
-  statusText: (statusCode) => process.getBuiltinModule('node:http').STATUS_CODES[statusCode],
+  statusText: (statusCode) => nodeHttp().STATUS_CODES[statusCode],
 }

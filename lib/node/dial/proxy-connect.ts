@@ -1,7 +1,7 @@
-import { request } from 'node:http'
 import type { Socket } from 'node:net'
 import { ShotgunError } from '../../errors.js'
 import { basicAuthorization } from '../../http/origin.js'
+import { nodeHttp } from '../runtime.js'
 import { hostAndPort, type Address } from './address.js'
 import type { Hop } from './proxy-route.js'
 
@@ -14,7 +14,8 @@ export function tunnel(socket: Socket, { credentials }: Hop, target: Address): P
     ...(credentials && { 'Proxy-Authorization': basicAuthorization(credentials) }),
   }
   return new Promise((resolve, reject) => {
-    request({ method: 'CONNECT', path: authority, headers, createConnection: () => socket })
+    nodeHttp()
+      .request({ method: 'CONNECT', path: authority, headers, createConnection: () => socket })
       .on('error', (error) => reject(new Error(error.message)))
       .on('connect', ({ statusCode = 0 }, _, earlyBytes) => {
         if (statusCode < 200 || statusCode >= 300) return reject(refusal(statusCode))

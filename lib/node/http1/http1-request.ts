@@ -1,4 +1,4 @@
-import { maxHeaderSize, type IncomingHttpHeaders } from 'node:http'
+import type { IncomingHttpHeaders } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Dispatcher } from 'undici'
 import { ShotgunError } from '../../errors.js'
@@ -6,6 +6,7 @@ import type { Request } from '../../http/request.js'
 import { fieldsOf, toResponseHeaders } from '../../http/response-headers.js'
 import type { SendOptions } from '../../http/transport.js'
 import { soon } from '../../util/async.js'
+import { nodeHttp } from '../runtime.js'
 import type { ConnectionReceiver } from '../transport/http-connection.js'
 import { InFlightRequest } from '../transport/in-flight-request.js'
 import { drained, uploadOf, type UploadSink } from '../transport/upload.js'
@@ -32,7 +33,9 @@ export class Http1Request extends InFlightRequest implements Dispatcher.Dispatch
   /** Set once undici has begun to write it. */
   #controller: Dispatcher.DispatchController | undefined
   /** Until the final head has been read. */
-  #heads: HeadReader | undefined = new HeadReader(maxHeaderSize, (status, headers) => this.head(status, headers))
+  #heads: HeadReader | undefined = new HeadReader(nodeHttp().maxHeaderSize, (status, headers) =>
+    this.head(status, headers),
+  )
   /** The head, until undici has been given it. */
   #headForUndici: string | undefined
   #chunks: ChunkReader | undefined

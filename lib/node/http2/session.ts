@@ -1,10 +1,10 @@
-import { maxHeaderSize } from 'node:http'
 import { connect, type ClientHttp2Session } from 'node:http2'
 import type { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { setImmediate } from 'node:timers'
 import { noop } from '../../util/async.js'
 import { KiB, MiB } from '../../util/bytes.js'
+import { nodeHttp } from '../runtime.js'
 import { Relay } from '../transport/relay.js'
 
 /** The most that a paused stream holds unread. */
@@ -16,7 +16,7 @@ const SESSION_MEMORY = 4096
 const MAX_CONCURRENT_PUSHES = 100
 
 /** The bytes of names and values that a response may have: at least what HTTP/1.1 takes. */
-export const MAX_HEADER_SIZE = Math.max(maxHeaderSize, 64 * KiB)
+export const MAX_HEADER_SIZE = Math.max(nodeHttp().maxHeaderSize, 64 * KiB)
 
 export interface Session {
   readonly session: ClientHttp2Session

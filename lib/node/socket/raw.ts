@@ -1,10 +1,10 @@
-import { request } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { CancellableCall } from '../../http/cancellable-call.js'
 import { isToken } from '../../http/headers.js'
 import { HEAD_CHECKS, type HeadOptions } from '../../http/request.js'
 import { checkOptions, must } from '../../util/checks.js'
+import { nodeHttp } from '../runtime.js'
 import { Handshake, type SocketContext } from './handshake.js'
 
 export type TunnelOptions = Pick<HeadOptions, 'signal'>
@@ -19,7 +19,10 @@ export function upgrade(context: SocketContext, path: string, protocol: string, 
   checkOptions(options, HEAD_CHECKS)
   const handshake = new Handshake<Duplex>(context, path, options)
   return handshake.run((socket) => {
-    const outgoing = request({ createConnection: () => socket, headers: { Connection: 'Upgrade', Upgrade: protocol } })
+    const outgoing = nodeHttp().request({
+      createConnection: () => socket,
+      headers: { Connection: 'Upgrade', Upgrade: protocol },
+    })
     outgoing.on('upgrade', (_response, _socket, earlyBytes) => {
       socket.unshift(earlyBytes)
       handshake.call.resolve(handOver(context, socket))
