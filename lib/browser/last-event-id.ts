@@ -3,10 +3,8 @@
 import { ShotgunError } from '../errors.js'
 import { isFieldValue } from '../http/headers.js'
 import { fromByteString, toByteString } from '../util/bytes.js'
-import { browser } from '../util/globals.js'
+import { browser, inWebKit } from '../util/globals.js'
 
-/** Nothing shows these short of sending a request. Other engines name WebKit 537. */
-const inWebKit = (): boolean => /AppleWebKit\/6/.test(browser.navigator?.userAgent ?? '')
 const encodesHeaders = (): boolean => inWebKit() || browser.navigator?.userAgent === 'Cloudflare-Workers'
 
 export function idForFetch(id: string): string {

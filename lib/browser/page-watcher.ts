@@ -1,5 +1,4 @@
-import { noop } from '../util/async.js'
-import { browser, inWorker, type Listenable } from '../util/globals.js'
+import { browser, inWorker, listen } from '../util/globals.js'
 import { startTimer, type Timer } from '../util/timers.js'
 
 /** A worker is not told that it was frozen with its page. It can only see that its timers have stood still. */
@@ -13,28 +12,15 @@ export interface PageListener {
   onThaw?(): void
 }
 
-/** Returns the way to stop listening. */
-export function listen(
-  target: Listenable,
-  type: string,
-  listener: (event: { persisted?: boolean }) => void,
-): () => void {
-  target.addEventListener?.(type, listener)
-  return () => target.removeEventListener?.(type, listener)
-}
-
 /** Follows the life of the page, until it is stopped. */
 export class PageWatcher {
   /** Set while the page is frozen, or in the back/forward cache. */
   away: 'frozen' | 'cached' | undefined
   /** Set once the page has been hidden for `hiddenTimeout`, until it is shown. */
   longHidden = false
-  /** Set when a navigation starts, which in Firefox and WebKit fails every request even if the page then stays. */
-  navigated = false
   readonly #listener: PageListener
   readonly #hiddenTimeout: number
   readonly #stops: (() => void)[] = []
-  #stopWatchingNavigation = noop
   #hiddenTimer: Timer
 
   /** Gives nothing where there is no page. */
@@ -60,16 +46,8 @@ export class PageWatcher {
     this.#startHiddenTimer()
   }
 
-  /** Only for as long as it matters, since such a listener may keep a page out of the back/forward cache. */
-  watchNavigation(wanted: boolean): void {
-    this.#stopWatchingNavigation()
-    this.navigated = false
-    this.#stopWatchingNavigation = wanted ? listen(browser, 'beforeunload', () => (this.navigated = true)) : noop
-  }
-
   stop(): void {
     for (const stop of this.#stops.splice(0)) stop()
-    this.watchNavigation(false)
     clearTimeout(this.#hiddenTimer)
   }
 

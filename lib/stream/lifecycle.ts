@@ -1,5 +1,6 @@
 import type { Bytes } from '#runtime'
-import { listen, PageWatcher, type PageListener } from '../browser/page-watcher.js'
+import { NavigationWatcher } from '../browser/navigation-watcher.js'
+import { PageWatcher, type PageListener } from '../browser/page-watcher.js'
 import type { Delivery } from '../delivery/delivery.js'
 import { closedError, hasCode, invalid, ShotgunError, toError } from '../errors.js'
 import { discardUnsent, isSpent } from '../http/streamed-body.js'
@@ -7,7 +8,7 @@ import { isSafe, type Transport } from '../http/transport.js'
 import type { StreamNoticeBody, TextNotice } from '../notices.js'
 import type { SseEvent } from '../sse/fields.js'
 import { soon } from '../util/async.js'
-import { browser } from '../util/globals.js'
+import { browser, listen } from '../util/globals.js'
 import type { InContext } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { Attempt, type AttemptListener, type ResponseHead } from './attempt.js'
@@ -56,6 +57,8 @@ export class Lifecycle implements AttemptListener, BodySink, PageListener {
   readonly #transport: Transport
   readonly #owner: LifecycleOwner
   #page: PageWatcher | undefined
+  /** Set until the stream has opened, if a navigation could end it. */
+  #navigation: NavigationWatcher | undefined
   #attempt: Attempt | undefined
   /** Ends the wait that is under way. */
   #stopWaiting: (() => void) | undefined
@@ -80,7 +83,10 @@ export class Lifecycle implements AttemptListener, BodySink, PageListener {
       this.#parser.lastEventId = pending.cursor
       if (!this.stopped) this.#attemptWhenThereIsRoom()
     }
-    this.#page = PageWatcher.start(this, this.#config.options.hiddenTimeout)
+    const { options, request } = this.#config
+    this.#page = PageWatcher.start(this, options.hiddenTimeout)
+    if (this.#page && this.#canReconnect && isSafe(request.method) && !options.waitForServer)
+      this.#navigation = new NavigationWatcher()
     pending.cursor = this.#config.firstId
     if (pending.writer) pending.writer.load(feedUrl(this.#config)).then(begin, (error: Error) => this.#finish(error))
     else begin()
@@ -89,6 +95,7 @@ export class Lifecycle implements AttemptListener, BodySink, PageListener {
   stop(): void {
     this.#enter('stopped')
     this.#page?.stop()
+    this.#navigation?.stop()
     discardUnsent(this.#config.request.body)
   }
 
@@ -144,7 +151,8 @@ export class Lifecycle implements AttemptListener, BodySink, PageListener {
 
   onOpen(head: ResponseHead, notice: StreamNoticeBody): void {
     this.#hasOpened = true
-    this.#page?.watchNavigation(false)
+    this.#navigation?.stop()
+    this.#navigation = undefined
     this.#lastError = undefined
     this.onPressure()
     this.#owner.onOpen(head)
@@ -227,23 +235,29 @@ export class Lifecycle implements AttemptListener, BodySink, PageListener {
   async #decide(error: Error | undefined, statusCode: number | undefined): Promise<void> {
     const attempt = this.#attempt!
     const { options, reconnect, request } = this.#config
-    let step = nextStep({
+    const situation = {
       error,
       statusCode,
       reconnect,
       waitForServer: options.waitForServer === true,
-      // A request that the start of a navigation has failed says nothing about the address.
-      hasOpened: this.#hasOpened || (this.#page?.navigated === true && statusCode === undefined),
+      hasOpened: this.#hasOpened,
       repeatable: isSafe(request.method),
       // Not twice in a row: the second 401 was the answer to a fresh token.
       mayRefresh: options.beforeAttempt !== undefined && (this.#lastError as ShotgunError)?.statusCode !== 401,
-    })
+    }
     this.#lastError = error
     if (this.#windingDown || !canResend(this.#config)) return this.#finish(error)
+    this.#enter('deciding')
+    const isOvertaken = (): boolean => this.#state !== 'deciding' || this.#attempt !== attempt
+    if (this.#navigation && statusCode === undefined) {
+      // A request that a navigation has failed says nothing about the address.
+      situation.waitForServer = await this.#navigation.hasNavigated()
+      if (isOvertaken()) return
+    }
+    let step = nextStep(situation)
     if (options.shouldRetry) {
-      this.#enter('deciding')
       const answer = await this.#owner.inContext(options.shouldRetry, { error, attempt: attempt.number })
-      if (this.#state !== 'deciding' || this.#attempt !== attempt) return
+      if (isOvertaken()) return
       if (typeof answer === 'boolean') step = answer ? 'retry' : 'stop'
     }
     if (step === 'stop') this.#finish(error)
@@ -305,7 +319,6 @@ export class Lifecycle implements AttemptListener, BodySink, PageListener {
     if (reason) return this.#suspend(reason)
     this.#enter(this.#owner.delivery.full ? 'due' : 'attempting')
     if (this.#state === 'due') return
-    this.#page?.watchNavigation(!this.#hasOpened && this.#canReconnect && isSafe(this.#config.request.method))
     this.#owner.inContext(() => {
       const attempt = (this.#attempt = new Attempt(this.#config, (this.#attempt?.number ?? 0) + 1, this))
       this.#send(attempt).catch((error) => attempt.onError(toError(error)))

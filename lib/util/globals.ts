@@ -1,6 +1,9 @@
-export interface Listenable {
-  addEventListener?(type: string, listener: (event: { persisted?: boolean }) => void): void
-  removeEventListener?(type: string, listener: (event: { persisted?: boolean }) => void): void
+/** `persisted` is set on a `pagehide` into the back/forward cache. */
+type Listener = (event: { persisted?: boolean }) => void
+
+interface Listenable {
+  addEventListener?(type: string, listener: Listener): void
+  removeEventListener?(type: string, listener: Listener): void
 }
 
 /** What a page or a worker has, and other runtimes may lack. */
@@ -19,6 +22,17 @@ export function inWorker(): boolean {
 /** A page or one of its workers: where CORS applies, and `fetch` hides redirects. */
 export function inBrowser(): boolean {
   return 'document' in browser || inWorker()
+}
+
+/** For what only a request would otherwise show. Other engines name WebKit 537. */
+export function inWebKit(): boolean {
+  return /AppleWebKit\/6/.test(browser.navigator?.userAgent ?? '')
+}
+
+/** Returns the way to stop listening. */
+export function listen(target: Listenable, type: string, listener: Listener): () => void {
+  target.addEventListener?.(type, listener)
+  return () => target.removeEventListener?.(type, listener)
 }
 
 /** What a relative URL is resolved against. */

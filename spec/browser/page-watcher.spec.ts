@@ -31,7 +31,7 @@ describe('a stream in a page', () => {
       const stream = new ReadableStream({ start: (controller) => (body = controller) })
       const response = new Response(stream, { headers: { 'content-type': 'text/event-stream' } })
       const send = (text) => turns(5, resolve(response), body.enqueue(Buffer.from(text)))
-      requests.push({ signal, id: headers['last-event-id'], send, fail })
+      requests.push({ signal, id: headers['last-event-id'], send, resolve, fail })
     })
 
   async function follow(options, text = undefined) {
@@ -114,6 +114,37 @@ describe('a stream in a page', () => {
       ['connect_failed'],
     ])
   })
+
+  it('goes on trying for as long as a navigation fails its requests, but not after a refusal', async () => {
+    const seen = await follow({})
+    await fire(window, 'beforeunload')
+    for (let attempt = 0; attempt < 3; attempt++) {
+      await turns(5, requests[attempt].fail(new TypeError('Load failed')))
+      await pass(5000)
+    }
+    expect([seen.error, requests.length]).to.deep.equal([undefined, 4])
+    await turns(5, requests[3].resolve(new Response(null, { status: 503 })))
+    expect(seen.error.statusCode).to.equal(503)
+  })
+
+  for (const [situation, refuses, code] of [
+    ['goes on if WebKit is in the midst of a navigation', ({ keepalive }) => !keepalive, undefined],
+    ['fails if WebKit is not', () => false, 'connect_failed'],
+    ["fails if the page's policy keeps that from being told", () => true, 'connect_failed'],
+  ]) {
+    it(`having heard of no navigation, ${situation}`, async () => {
+      const before = Object.getOwnPropertyDescriptor(globalThis, 'navigator')
+      const value = { userAgent: 'AppleWebKit/605.1.15' }
+      Object.defineProperty(globalThis, 'navigator', { value, configurable: true })
+      afterTest(() => (before ? Object.defineProperty(globalThis, 'navigator', before) : delete globalThis.navigator))
+      sinon
+        .stub(globalThis, 'fetch')
+        .callsFake(async (_, init) => (refuses(init) ? Promise.reject(new TypeError()) : new Response()))
+      const seen = await follow({})
+      await turns(5, requests[0].fail(new TypeError('Load failed')))
+      expect([seen.error?.code, seen.notices]).to.deep.equal([code, code ? [] : ['connect_failed']])
+    })
+  }
 
   it('leaves no listener or timer, however it ends', async () => {
     await setVisibility('hidden')

@@ -82,20 +82,34 @@ for (const name of ['Chromium', 'Firefox', 'WebKit']) {
       expect(await until(() => [...site.responses.values()][0]?.url)).to.equal('/base/feed')
     })
 
-    for (const answers of [true, false]) {
-      it(`keeps a feed that ${answers ? 'is open' : 'has no response yet'} through a navigation that does not leave`, async () => {
-        const { tab, site } = await setUp()
-        site.answers = answers
-        await tab.evaluate('follow({ backoff: { initial: 10 } })')
-        await until(() => site.responses.size)
-        site.release(2)
-        await tab.evaluate("void setTimeout(() => (location.href = '/nothing'))")
-        await sleep(500)
-        site.answers = true
-        site.release(2)
-        await hasAll(tab, site)
-        expect(await tab.evaluate('seen.ids')).to.deep.equal(upTo(4))
-      })
+    for (const state of ['is open', 'has no response yet', 'starts late']) {
+      for (const inWorker of [false, true]) {
+        it(`keeps a feed that ${state} through a navigation that does not leave, in a ${inWorker ? 'worker' : 'page'}`, async () => {
+          const { tab, site } = await setUp()
+          const there = (code) => (inWorker ? `inWorker(${JSON.stringify(code)})` : code)
+          const follow = there('follow({ backoff: { initial: 10, max: 50 } })')
+          site.answers = state === 'is open'
+          await tab.evaluate(there('0'))
+          if (state === 'starts late') {
+            // A driver runs no script while a navigation lasts, so the page does this by itself.
+            await tab.evaluate(`void setTimeout(() => ${follow}, 300)`)
+          } else {
+            await tab.evaluate(follow)
+            await until(() => site.responses.size)
+          }
+          site.release(2)
+          // Not awaited yet, as a driver may wait for the navigation's end.
+          const navigating = tab.evaluate("void setTimeout(() => (location.href = '/nothing'))")
+          await until(() => site.endNavigation)
+          await sleep(600)
+          site.endNavigation()
+          await navigating
+          site.answers = true
+          site.release(2)
+          await hasAll(tab, site, inWorker)
+          expect(await tab.evaluate(there('seen.ids'))).to.deep.equal(upTo(4))
+        })
+      }
     }
 
     it("lets microtasks run between an EventSource's events, as its own does", async () => {

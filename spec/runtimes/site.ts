@@ -36,12 +36,15 @@ export function useBrowser(name) {
   }
 }
 
-/** Pages with a script, and at /feed the events that the test lets out. `responses` has the feed's open ones. */
+/**
+ * Pages with a script, and at /feed the events that the test lets out. `responses` has the feed's open ones.
+ * A navigation to /nothing lasts until `endNavigation()`, and the page then stays.
+ */
 export async function serveSite({ script = SCRIPT, blocks = numbered } = {}) {
-  const site = { last: 0, responses: new Map(), requests: 0, answers: true }
+  const site = { last: 0, responses: new Map(), requests: 0, answers: true, endNavigation: undefined }
   const server = await HTTP1.serve(({ url, headers }, response) => {
     if (url === '/main.js') return response.writeHead(200, { 'content-type': 'text/javascript' }).end(script)
-    if (url === '/nothing') return response.writeHead(204).end()
+    if (url === '/nothing') return void (site.endNavigation = () => response.writeHead(204).end())
     if (!url.endsWith('/feed')) {
       const base = url === '/deep/page' ? '<base href="/base/">' : ''
       return response
