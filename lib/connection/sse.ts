@@ -37,7 +37,7 @@ export function startAlone(
 export function feedAt(platform: Platform, url: string | URL, options: FeedOptions & CommonOptions): Feed<SseEvent> {
   return new Feed(
     fromDelivery((inContext) => {
-      checkOptions(options, [platform.checks, FEED_CHECKS])
+      checkOptions(options, { ...platform.checks, ...FEED_CHECKS })
       return startAlone(platform, url, options, inContext).delivery
     }),
   )

@@ -47,7 +47,7 @@ export function readInit(init: CommonInit | null | undefined, connectionChecks: 
   if (init != null && Object(init) !== init) throw new TypeError('The second argument of EventSource must be an object')
   const names = [...Object.keys(connectionChecks), ...STREAM_OPTIONS] as (keyof CommonInit)[]
   const options: StreamInit = Object.fromEntries(names.map((name) => [name, init?.[name]]))
-  checkOptions(options, [connectionChecks, FEED_CHECKS])
+  checkOptions(options, { ...connectionChecks, ...FEED_CHECKS })
 
   const byTheStandard = ({ error }: RetryInfo): boolean | undefined => {
     // Left to the usual rule, which gives `beforeAttempt` one chance at it.

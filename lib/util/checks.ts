@@ -72,21 +72,15 @@ export const aTimeout = must(
 /** For a value that is checked where it is converted. */
 export const checkedOnUse: Check = () => {}
 
-type CheckTable = Record<string, Check>
-
 /** An option that is `undefined` counts as not given. `parent` names the option that these are the members of. */
-export function checkOptions(options: unknown, checks: CheckTable | CheckTable[], parent?: string): void {
+export function checkOptions(options: unknown, checks: Record<string, Check>, parent?: string): void {
   if (!isRecord(options)) throw invalid(`${parent ?? 'options'} must be an object`)
-  const tables = [checks].flat()
   for (const [key, value] of Object.entries(options)) {
     if (value === undefined) continue
     const name = parent ? `${parent}.${key}` : key
-    const check = tables.find((table) => Object.hasOwn(table, key))?.[key]
-    if (!check) {
-      const known = new Set(tables.flatMap((table) => Object.keys(table)))
-      throw invalid(`Unknown option ${JSON.stringify(name)}; this call takes ${[...known].join(', ')}`)
-    }
-    check(value, name)
+    if (!Object.hasOwn(checks, key))
+      throw invalid(`Unknown option ${JSON.stringify(name)}; this call takes ${Object.keys(checks).join(', ')}`)
+    checks[key]!(value, name)
   }
 }
 
