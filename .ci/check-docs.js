@@ -1,22 +1,25 @@
 // Fails if the docs leave out a public name or have a broken link, or if an editor would show no comment for an option or function.
-import { existsSync, readdirSync, readFileSync } from 'node:fs'
+import { existsSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
 import ts from 'typescript'
+import { PAGES, proseOf } from './pages.js'
 
 const ENTRIES = ['lib/index.ts', 'lib/web.ts', 'lib/eventsource/node.ts', 'lib/eventsource/web.ts']
 /** The exported types whose members are options. */
 const OPTIONS = /(Options|Init|Backoff|QueueLimit)$/
+const REFERENCE = ['docs/api.md', 'docs/delivery.md', 'docs/runtimes.md']
 
-const PAGES = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)].filter((name) => name.endsWith('.md'))
-const read = (page) => readFileSync(page, 'utf8')
-const withoutSamples = (text) => text.replace(/^```.*?^```$/gms, '')
 const problems = new Set()
 
-// A name counts as documented where it is in backticks. To be in a sample is not enough.
-const spans = PAGES.flatMap((page) => withoutSamples(read(page)).match(/`[^`]+`/g) ?? [])
+// A name counts as documented where the reference has it in backticks. To be in a sample or a guide is not enough.
+const spans = REFERENCE.flatMap((page) => proseOf(page).match(/`[^`]+`/g) ?? [])
 const documented = new Set(spans.flatMap((span) => span.match(/\w+/g) ?? []))
 
-const { options } = ts.parseJsonConfigFileContent(ts.readConfigFile('tsconfig.json', read).config, ts.sys, '.')
+const { options } = ts.parseJsonConfigFileContent(
+  ts.readConfigFile('tsconfig.json', ts.sys.readFile).config,
+  ts.sys,
+  '.',
+)
 const program = ts.createProgram(ENTRIES, options)
 const checker = program.getTypeChecker()
 const isOurs = (node) => resolve(node.getSourceFile().fileName).startsWith(resolve('lib'))
@@ -71,7 +74,7 @@ function checkExport(name, symbol) {
 
 /** As GitHub makes them. */
 function anchorsOf(page) {
-  const headings = withoutSamples(read(page)).match(/(?<=^#+ ).*/gm) ?? []
+  const headings = proseOf(page).match(/(?<=^#+ ).*/gm) ?? []
   return headings.map((heading) =>
     heading
       .toLowerCase()
@@ -81,7 +84,7 @@ function anchorsOf(page) {
 }
 
 function checkLinks(page) {
-  for (const [link, path, anchor] of withoutSamples(read(page)).matchAll(/(?<=\]\()(?!https?:)([^)#]*)#?([^)]*)/g)) {
+  for (const [link, path, anchor] of proseOf(page).matchAll(/(?<=\]\()(?!https?:)([^)#]*)#?([^)]*)/g)) {
     const target = path ? join(dirname(page), path) : page
     if (!existsSync(target) || (anchor && !anchorsOf(target).includes(anchor)))
       problems.add(`${page}: ${link} leads nowhere`)

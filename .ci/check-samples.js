@@ -1,7 +1,8 @@
 // Type-checks every TypeScript sample in the README and the docs, each as a module of its own, and runs those that are tests.
 import { spawnSync } from 'node:child_process'
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { basename } from 'node:path'
+import { PAGES, samplesOf } from './pages.js'
 
 const FOLDER = '.samples'
 
@@ -20,14 +21,11 @@ writeFileSync(`${FOLDER}/tsconfig.json`, JSON.stringify({ extends: '../tsconfig.
 
 let samples = 0
 const tests = []
-const docs = readdirSync('docs').filter((name) => name.endsWith('.md'))
-for (const page of ['README.md', ...docs.map((name) => `docs/${name}`)]) {
-  const text = readFileSync(page, 'utf8')
-  for (const { 1: code, index } of text.matchAll(/^```ts\n(.*?)^```$/gms)) {
-    // Padded, so that an error has the line number of the page.
-    const padding = '\n'.repeat(text.slice(0, index).split('\n').length)
+for (const page of PAGES) {
+  for (const { code, linesBefore } of samplesOf(page).filter(({ language }) => language === 'ts')) {
     const file = `${FOLDER}/${basename(page)}.${++samples}.ts`
-    writeFileSync(file, padding + code)
+    // Padded, so that an error has the line number of the page.
+    writeFileSync(file, '\n'.repeat(linesBefore) + code)
     if (code.includes("from 'node:test'")) tests.push(file)
   }
 }

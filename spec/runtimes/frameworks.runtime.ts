@@ -7,7 +7,7 @@ import { build } from 'esbuild'
 import { range, until } from '../support/helpers.js'
 import { feed, HTTP1, resumed } from '../support/servers.js'
 import { bundle, project } from './project.js'
-import { samplesOf } from './samples.js'
+import { samplesOf } from '../../.ci/pages.js'
 import { SCRIPT, serveSite, useBrowser } from './site.js'
 
 const TOOLS = resolve('.ci/tools/node_modules')

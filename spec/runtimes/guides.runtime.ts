@@ -9,7 +9,7 @@ import { range, scratchFolder, until } from '../support/helpers.js'
 import { start, startScript } from '../support/programs.js'
 import { stoppedServer } from '../support/servers.js'
 import { project, tarball } from './project.js'
-import { samplesOf } from './samples.js'
+import { samplesOf } from '../../.ci/pages.js'
 import { useBrowser } from './site.js'
 
 /** Saves a guide's files, and runs its commands as far as the one that starts its server. The rest are returned. */
