@@ -58,6 +58,7 @@ export function readInit(init: CommonInit | null | undefined, connectionChecks: 
     ...options,
     credentials: options.credentials ?? (init?.withCredentials ? 'include' : undefined),
     reconnect: 'always',
+    waitForServer: true,
     shouldRetry: async (info) => (await options.shouldRetry?.(info)) ?? byTheStandard(info),
   }
 }
