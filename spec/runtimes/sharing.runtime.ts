@@ -88,7 +88,7 @@ for (const name of ['Chromium', 'Firefox']) {
       const tab = await openTab(site.url)
       site.release(3)
       await tab.evaluate(`inWorker(${JSON.stringify(share('worker'))})`)
-      await until(() => site.requests)
+      await until(() => tab.evaluate("inWorker('seen.ids.length === 3')"))
       const last = `new Promise((resolve) => {
         new OurEventSource('/feed', { fetch: lib.sharedFetch('test') }).onmessage = ({ data, origin }) => data === '3' && resolve(origin)
       })`
@@ -111,6 +111,7 @@ for (const name of ['Chromium', 'Firefox']) {
       await says(second, 'Connected (attempt 2)')
       await first.close()
       await says(second, 'It holds the connection')
+      await until(() => second.evaluate("document.querySelectorAll('td:first-child').length > 4"))
       const shown = await second.evaluate(
         "[...document.querySelectorAll('td:first-child')].map((cell) => cell.textContent).reverse()",
       )
