@@ -29,6 +29,13 @@ export class LinkedList<T> {
     this.length--
   }
 
+  /** A copy, from first to last. */
+  values(): T[] {
+    const values: T[] = []
+    for (let node = this.first; node; node = node.next) values.push(node.value)
+    return values
+  }
+
   #connect(previous: ListNode<T> | undefined, next: ListNode<T> | undefined): void {
     if (previous) previous.next = next
     else this.first = next

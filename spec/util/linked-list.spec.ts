@@ -17,9 +17,7 @@ describe('LinkedList', () => {
             list.remove(nodes[step % nodes.length])
           }
         }
-        const values = []
-        for (let node = list.first; node; node = node.next) values.push(node.value)
-        expect([values, list.length]).to.deep.equal([model, model.length])
+        expect([list.values(), list.length]).to.deep.equal([model, model.length])
       }),
     )
   })
