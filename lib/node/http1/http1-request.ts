@@ -16,6 +16,8 @@ import { HeadReader } from './response-head.js'
 import { isInstrumented } from './undici-client.js'
 import type { UndiciSocket } from './undici-socket.js'
 
+const { maxHeaderSize } = nodeHttp()
+
 export interface RequestOwner {
   readonly socket: Socket
   readonly undiciSocket: UndiciSocket
@@ -33,9 +35,7 @@ export class Http1Request extends InFlightRequest implements Dispatcher.Dispatch
   /** Set once undici has begun to write it. */
   #controller: Dispatcher.DispatchController | undefined
   /** Until the final head has been read. */
-  #heads: HeadReader | undefined = new HeadReader(nodeHttp().maxHeaderSize, (status, headers) =>
-    this.head(status, headers),
-  )
+  #heads: HeadReader | undefined = new HeadReader(maxHeaderSize, (status, headers) => this.head(status, headers))
   /** The head, until undici has been given it. */
   #headForUndici: string | undefined
   #chunks: ChunkReader | undefined
