@@ -20,7 +20,8 @@ export function toResponseHeaders(fields: Iterable<Field>): ResponseHeaders {
   // Small requests are a tenth slower if `Array.from` maps these.
   const entries: [string, string | string[]][] = []
   for (const [name, list] of lists) entries.push([name, combine(name, list)])
-  return Object.fromEntries(entries) as ResponseHeaders
+  const headers: object = Object.fromEntries(entries)
+  return headers as ResponseHeaders
 }
 
 function combine(name: string, values: string[]): string | string[] {
