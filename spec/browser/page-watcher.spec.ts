@@ -5,7 +5,7 @@ import sinon from 'sinon'
 import { EventSource } from '../../lib/eventsource/web.js'
 import { sse } from '../../lib/web.js'
 import { afterTest } from '../support/cleanup.js'
-import { failure, fakeClock, turns, watch } from '../support/helpers.js'
+import { failure, fakeClock, stubNavigator, turns, watch } from '../support/helpers.js'
 
 const TYPES = ['freeze', 'resume', 'visibilitychange', 'pagehide', 'pageshow', 'beforeunload', 'online']
 
@@ -133,10 +133,7 @@ describe('a stream in a page', () => {
     ["fails if the page's policy keeps that from being told", () => true, 'connect_failed'],
   ]) {
     it(`having heard of no navigation, ${situation}`, async () => {
-      const before = Object.getOwnPropertyDescriptor(globalThis, 'navigator')
-      const value = { userAgent: 'AppleWebKit/605.1.15' }
-      Object.defineProperty(globalThis, 'navigator', { value, configurable: true })
-      afterTest(() => (before ? Object.defineProperty(globalThis, 'navigator', before) : delete globalThis.navigator))
+      stubNavigator({ userAgent: 'AppleWebKit/605.1.15' })
       sinon
         .stub(globalThis, 'fetch')
         .callsFake(async (_, init) => (refuses(init) ? Promise.reject(new TypeError()) : new Response()))

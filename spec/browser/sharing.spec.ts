@@ -6,7 +6,7 @@ import { sharedFetch, sse } from '../../lib/web.js'
 import { modelBrowser } from '../support/browser-model.js'
 import { seededRandom } from '../support/chaos.js'
 import { afterTest } from '../support/cleanup.js'
-import { fakeClock, range } from '../support/helpers.js'
+import { fakeClock, range, stubNavigator, upTo } from '../support/helpers.js'
 
 const URL = 'http://127.0.0.1:1/feed'
 
@@ -103,8 +103,6 @@ function setUp(clock, { seed = 1, block = (id) => `id: ${id}\ndata: ${id}\n\n`, 
     },
   }
 }
-
-const upTo = (last) => range(1, last).map(Number)
 
 describe('tabs that share a feed', () => {
   let clock
@@ -339,16 +337,15 @@ describe('sharedFetch', () => {
   it('goes straight to fetch for what is no GET of an event stream, and where there are no locks', async () => {
     const fetch = sinon.stub(globalThis, 'fetch').resolves('direct')
     const locks = { request: sinon.stub() }
-    const own = Object.getOwnPropertyDescriptor(globalThis, 'navigator')
-    const setNavigator = (value) => Object.defineProperty(globalThis, 'navigator', { value, configurable: true })
-    afterTest(() => (own ? Object.defineProperty(globalThis, 'navigator', own) : delete globalThis.navigator))
+    const navigator = {}
+    stubNavigator(navigator)
     const headers = { accept: 'text/event-stream' }
-    for (const [navigator, init] of [
+    for (const [members, init] of [
       [{}, { headers }],
       [{ locks }, {}],
       [{ locks }, { headers, method: 'POST' }],
     ]) {
-      setNavigator(navigator)
+      navigator.locks = members.locks
       expect(await sharedFetch('a')(URL, init)).to.equal('direct')
       expect(fetch.lastCall.args).to.deep.equal([URL, init])
     }

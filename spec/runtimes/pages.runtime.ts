@@ -1,11 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect } from 'chai'
-import { range, until } from '../support/helpers.js'
+import { range, until, upTo } from '../support/helpers.js'
 import { HTTP1, numbered } from '../support/servers.js'
 import { expected, serveScenarios } from './server.js'
 import { serveSite, setLifecycle, useBrowser } from './site.js'
 
-const upTo = (last) => range(1, last).map(Number)
 const hasAll = (tab, site, inWorker = false) =>
   until(async () => (await tab.evaluate(inWorker ? "inWorker('seen.ids.at(-1)')" : 'seen.ids.at(-1)')) === site.last)
 

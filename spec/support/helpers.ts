@@ -125,3 +125,13 @@ export function gate() {
   const opened = new Promise((resolve) => (open = resolve))
   return { open, opened }
 }
+
+/** The numbers from 1 to `last`. */
+export const upTo = (last) => range(1, last).map(Number)
+
+/** Replaces the global `navigator`, which Node has only from 21 on, until the test is over. Call it once in a test. */
+export function stubNavigator(value) {
+  const own = Object.getOwnPropertyDescriptor(globalThis, 'navigator')
+  Object.defineProperty(globalThis, 'navigator', { value, configurable: true })
+  afterTest(() => (own ? Object.defineProperty(globalThis, 'navigator', own) : delete globalThis.navigator))
+}
