@@ -36,6 +36,9 @@ setInterval(() => {
   for (const socket of liveGroups[liveTicks++ % 10]) socket.write(liveChunk)
 }, 10)
 
+/** The open requests of tabs. */
+let tabFeeds = 0
+
 /** The feed that tabs follow: 200 events of 1 KB a second. */
 function sendToTab(stream) {
   const text = LOADS.sparse.data(0)
@@ -45,9 +48,11 @@ function sendToTab(stream) {
     while (sent < latest()) stream.write(`id: ${++sent}\ndata: ${text}\n\n`)
   }, 20)
   tabFeeds++
-  stream.on('close', () => clearInterval(ticker, tabFeeds--))
+  stream.on('close', () => {
+    clearInterval(ticker)
+    tabFeeds--
+  })
 }
-let tabFeeds = 0
 
 const ROUTES = {
   '/idle': (socket) => socket.write(chunked(TOKEN)),

@@ -13,8 +13,9 @@ export const DEFAULT_MAX_EVENT_SIZE = 64 * MiB
 /** A heartbeat of bare comment lines never closes its block. No more than this much of it is kept. */
 export const MAX_LEADING_COMMENTS = 64 * KiB
 
+/** In a read above this size, the end of the open block is first looked for in the start alone. */
 const LARGE_READ = 16 * KiB
-const START = 4 * KiB
+const START_OF_READ = 4 * KiB
 
 export interface BlockSink {
   /** Offered all the whole blocks of a read at once. If it declines, it gets them one by one. */
@@ -61,7 +62,7 @@ export class Framer {
     let from = held.length
     // Of a large read, only the start is copied to close the open block. That is 6% faster on 1 KB events.
     const end =
-      from > 0 && chunks.length === 1 && chunks[0]!.length > LARGE_READ ? lastBlockEnd(chunks[0]!, 0, START) : 0
+      from > 0 && chunks.length === 1 && chunks[0]!.length > LARGE_READ ? lastBlockEnd(chunks[0]!, 0, START_OF_READ) : 0
     if (end > 0) {
       this.push([chunks[0]!.subarray(0, end)])
       return this.push([chunks[0]!.subarray(end)])
