@@ -41,6 +41,8 @@ export interface SaveListener {
 
 /** Keeps a checkpoint up with the events that are done: one save at a time, always of the latest id. */
 export class CheckpointWriter {
+  /** The same for every writer on the same store. */
+  readonly key: unknown
   saving: Promise<void> | undefined
   failure: ShotgunError | undefined
   /** Set once the stream is over, and what it had done has been saved. */
@@ -48,7 +50,6 @@ export class CheckpointWriter {
   /** Whether the end of a pipe is going to report a failure. */
   awaited = false
   readonly #checkpoint: StoreCheckpoint
-  readonly #key: unknown
   readonly #progress: Progress
   readonly #listener: SaveListener
   readonly #inContext = runtime.captureContext()
@@ -68,7 +69,7 @@ export class CheckpointWriter {
 
   constructor(checkpoint: StoreCheckpoint, progress: Progress, listener: SaveListener) {
     this.#checkpoint = checkpoint
-    this.#key = checkpoint[STORE]?.key ?? checkpoint
+    this.key = checkpoint[STORE]?.key ?? checkpoint
     this.#progress = progress
     this.#listener = listener
   }
@@ -136,7 +137,7 @@ export class CheckpointWriter {
   /** Takes its place among the streams of this process on the same store. */
   async #followOthers(): Promise<void> {
     const store = this.#checkpoint[STORE]
-    const writers = writersByStore.get(this.#key) ?? new Set()
+    const writers = writersByStore.get(this.key) ?? new Set()
     const others = [...writers]
     const running = others.find((other) => !other.#ended)
     if (running && !store?.hasStandby) {
@@ -146,7 +147,7 @@ export class CheckpointWriter {
       running.warnOnce(TWO_STREAMS)
       this.#warnings.add(TWO_STREAMS)
     }
-    writersByStore.set(this.#key, writers.add(this))
+    writersByStore.set(this.key, writers.add(this))
     for (const other of others) if (other.#ended) await other.#handOver()
   }
 
@@ -182,8 +183,8 @@ export class CheckpointWriter {
     // The last batch of events() may yet become done, but a standby would have taken over by then.
     if (this.#checkpoint[STORE]?.hasStandby) this.#inCharge = false
     await this.#reservation?.release()
-    const writers = writersByStore.get(this.#key)
-    if (writers?.delete(this) && writers.size === 0) writersByStore.delete(this.#key)
+    const writers = writersByStore.get(this.key)
+    if (writers?.delete(this) && writers.size === 0) writersByStore.delete(this.key)
   }
 
   async #catchUp(): Promise<void> {

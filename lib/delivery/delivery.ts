@@ -109,18 +109,7 @@ export class Delivery {
     this.pending.writer?.checkReservation()
     if (this.outcome) return
     size += ENTRY_OVERHEAD
-    const item = {
-      pending: this.pending,
-      order: ++lastOrder,
-      size,
-      before: '',
-      holds: 0,
-      arrivals: 0,
-      refusals: 0,
-      value,
-      raw,
-      cursor,
-    }
+    const item = { pending: this.pending, order: ++lastOrder, size, before: '', holds: 0, value, raw, cursor }
     if (this.#caughtUp && this.#ready && !this.paused) return this.#deliver(item)
     this.#items.push(item)
     this.#bytes += size

@@ -11,9 +11,6 @@ export interface Receipt {
   /** The id to resume from to get this event again. */
   before: string
   holds: number
-  /** How often it has got to a holder, or to a stage of a pipe that stayed; and how often to one that had left. */
-  arrivals: number
-  refusals: number
   /** Its place among the held events. */
   node?: ListNode<Receipt> | undefined
 }

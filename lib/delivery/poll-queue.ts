@@ -34,7 +34,7 @@ export class PollQueue {
       const before = pending.cursor
       const items = source.delivery.takeAll()
       if (items[0] && pending.writer) {
-        const receipt = { pending, order: items[0].order, size: 0, before, holds: 0, arrivals: 0, refusals: 0 }
+        const receipt = { pending, order: items[0].order, size: 0, before, holds: 0 }
         pending.hold(receipt, noop)
         this.#receipts.push(receipt)
       }

@@ -16,7 +16,7 @@ interface Current {
 const globals = globalThis as Record<symbol, Current | undefined>
 
 /** Global, so that a feed of one build of this package and an operator of the other still work together. */
-export const current: Current = (globals[Symbol.for('shotgun-sse.receipts.2')] ??= {
+export const current: Current = (globals[Symbol.for('shotgun-sse.receipts.3')] ??= {
   receipts: undefined,
 })
 
@@ -51,10 +51,7 @@ export function isHalted(receipts: Receipts | undefined): boolean {
 /** Takes a hold on the current receipts, and returns them. */
 export function hold(kind: Hold): Receipts | undefined {
   const { receipts } = current
-  for (const receipt of listOf(receipts)) {
-    receipt.arrivals++
-    receipt.pending.hold(receipt, kind)
-  }
+  for (const receipt of listOf(receipts)) receipt.pending.hold(receipt, kind)
   return receipts
 }
 

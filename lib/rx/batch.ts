@@ -63,7 +63,7 @@ export function batch<T>(options: BatchOptions): OperatorFunction<T, T[]> {
       subscriber.add(() => {
         const taken = take()
         if (!taken) return
-        stage.fail(taken.receipts)
+        stage.dropWork(taken.receipts)
         release(taken.receipts, taken.flush)
       })
       new Upstream<T>(subscriber, {

@@ -7,6 +7,9 @@ import { ObserverEnd } from './observer-end.js'
 import { subscribing } from './stage.js'
 import { isSubscriber } from './subscribers.js'
 
+/** The feeds that `pipe` has made of what a hand-written operator returned. */
+const wrapped = new WeakSet<object>()
+
 /** An observable that `for await` can read, and whose consumer says when an event is done. */
 export class Feed<T> extends Observable<T> implements AsyncIterable<T> {
   /** As RxJS's `pipe`, but the result is a `Feed` too. */
@@ -31,7 +34,10 @@ export class Feed<T> extends Observable<T> implements AsyncIterable<T> {
     return operators.reduce<Observable<unknown>>((source, operator) => {
       const result = operator(source as Observable<never>)
       // A subclass is left as it is: it has members of its own, such as `connect`.
-      return isPlainObservable(result) ? toFeed(result) : result
+      if (!isPlainObservable(result)) return result
+      const feed = toFeed(result)
+      wrapped.add(feed)
+      return feed
     }, this)
   }
 
@@ -49,7 +55,7 @@ export class Feed<T> extends Observable<T> implements AsyncIterable<T> {
     const callbacks = observer && typeof observer === 'object' ? observer : { next: observer, error, complete }
     // It is one already if it comes from an operator, or from a function such as `firstValueFrom`.
     const subscriber = isSubscriber(observer) ? observer : new ObserverEnd(callbacks as Partial<Observer<T>>, false)
-    return subscribing(subscriber, () => super.subscribe(subscriber))
+    return subscribing(subscriber, () => super.subscribe(subscriber), this.operator !== undefined || wrapped.has(this))
   }
 
   /** On a feed with a checkpoint, a promise that `next` returns holds its event, and rejects the result if it fails. */

@@ -1,6 +1,7 @@
 import { runtime } from '#runtime'
 import type { Subscriber } from '#rxjs'
 import type { Consumer, Delivery } from '../delivery/delivery.js'
+import { NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
 import type { InContext } from '../util/runtime.js'
 import { LoopEnd } from './loop-end.js'
 import { ObserverEnd } from './observer-end.js'
@@ -43,7 +44,8 @@ export function fromDelivery<T>(open: (inContext: InContext) => Delivery): (subs
       stage.pipe.addSource(subscriber, delivery.pending, () => delivery.detach(consumer))
       delivery.attach(consumer)
     } catch (error) {
-      consumer.end(error as Error)
+      // It is no failure of an event that happens to be under way.
+      withReceipts(NO_RECEIPTS, () => consumer.end(error as Error))
     }
   }
 }

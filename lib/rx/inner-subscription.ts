@@ -22,7 +22,7 @@ export class InnerSubscription {
   }
 
   isFor(receipts: Receipts | undefined): boolean {
-    if (this.#shared || !receipts) return false
+    if (this.#shared || listOf(receipts).length === 0) return false
     if (receipts === this.#receipts) return true
     const own = new Set(listOf(this.#receipts))
     return listOf(receipts).every((receipt) => own.has(receipt))

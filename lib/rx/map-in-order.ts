@@ -201,7 +201,7 @@ class OrderedJobs<T, R> {
     for (const job of jobs) job.dropped = true
     for (const job of jobs) {
       if (!job.outcome) job.controller?.abort()
-      this.#stage.fail(job.receipts)
+      this.#stage.dropWork(job.receipts)
       release(job.receipts, 'work')
     }
   }

@@ -31,8 +31,12 @@ export class ObserverEnd<T> extends Subscriber<T> implements PipeEnd {
     return 'Subscription'
   }
 
+  get isBusy(): boolean {
+    return this.#running > 0
+  }
+
   async whenIdle(): Promise<void> {
-    if (this.#running > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve))
+    if (this.isBusy) await new Promise<void>((resolve) => (this.#onIdle = resolve))
   }
 
   protected override _next(value: T): void {

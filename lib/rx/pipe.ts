@@ -2,7 +2,10 @@ import { runtime } from '#runtime'
 import type { CheckpointWriter } from '../delivery/checkpoint-writer.js'
 import type { PendingEvents } from '../delivery/pending-events.js'
 import { isSingle, type Receipts } from '../delivery/receipts.js'
+import { soon } from '../util/async.js'
 import type { AnySubscriber } from './subscribers.js'
+import { teardownOf } from './teardown.js'
+import { active } from './visit.js'
 
 /** What a pipe ends with, unless it completes. */
 export type Failure = { error: unknown } | undefined
@@ -11,32 +14,44 @@ export type Failure = { error: unknown } | undefined
 export interface PipeEnd extends AnySubscriber {
   /** Whether it is known to be the user's consumer, and not the inside of an operator. */
   readonly isConsumer?: boolean
+  /** Whether it is still working on a value that it was given. */
+  readonly isBusy?: boolean
   /** Resolves once it has finished with every value that it was given. */
   whenIdle?(): Promise<unknown>
+}
+
+/** Errors that a subscriber has taken. If one has not ended the pipe, `retry` or `catchError` has dealt with it. */
+const taken = new WeakSet<object>()
+
+/** An operator that only keeps an error until its turn has not taken it. */
+export function noteErrorTaken(error: unknown, isTaken: boolean): void {
+  if (error instanceof Error) taken[isTaken ? 'add' : 'delete'](error)
 }
 
 /**
  * What the subscribers that lead to one end have in common: the checkpoints that they serve, and how they end.
  *
  * The end has to wait for the last save, and `finalize` for the end. So in between, while the pipe is `ending`, its
- * streams are stopped and its subscribers stand still. They are torn down afterwards, in RxJS's usual order.
+ * streams and operators are stopped. Its subscribers are unsubscribed afterwards, in RxJS's usual order.
  */
 export class Pipe {
   readonly end: PipeEnd
+  ending = false
+  /** Whether its end is the inside of `share`, or of a hand-written operator. */
+  readonly #feedsAnother: boolean
   /** The streams with a checkpoint whose events have come this way. */
   readonly #streams = new Set<PendingEvents>()
   /** The way to leave each stream that the pipe reads itself, and not through a Subject. */
   readonly #sources = new Map<() => void, PendingEvents>()
   #sweepAt = 2
-  #ending = false
+  /** Set for the rest of the turn in which it began to end. */
+  #justEnded = false
+  #endsWithOther = false
   #failure: Failure
 
-  constructor(end: PipeEnd) {
+  constructor(end: PipeEnd, feedsAnother: boolean) {
     this.end = end
-  }
-
-  get ending(): boolean {
-    return this.#ending && !this.end.closed
+    this.#feedsAnother = feedsAnother
   }
 
   /** `leave` is called when the subscriber closes, and also before that if the pipe starts to end. */
@@ -60,25 +75,53 @@ export class Pipe {
   /** Calls `announce` once all that is done has been saved. Without a checkpoint that is now. */
   finish(failure: Failure, announce: (failure: Failure) => void): void {
     this.#failure ??= failure
-    if (this.#ending) return
+    if (this.ending) return
     if (this.#streams.size === 0) return announce(failure)
-    this.#ending = true
+    if (this.#feedsAnother && !this.end.isBusy) return this.#passOn(() => announce(failure))
+    if (active.passing) active.passing.waiter = this
+    // `bufferTime` unsubscribes its subscriber straight after completing it. In RxJS the end has been heard by then.
+    this.#justEnded = true
+    soon(() => (this.#justEnded = false))
     const inContext = runtime.captureContext()
-    this.#stopStreams()
+    this.#stop(this)
     void this.#whenFinished().then(() => {
-      this.#ending = false
+      if (this.end.closed) return
+      this.ending = false
       inContext(announce, this.#failure)
     })
   }
 
-  /** Resolves once all that is done has been saved, to the failure of a save if there was one. */
+  /** The end has been told to unsubscribe. If the pipe is `ending` after this call, that has to wait. */
+  onEndLeft(): void {
+    const { stopping, passing } = active
+    const other = stopping ?? (passing?.pipes.includes(this) ? passing.waiter : undefined)
+    if (other && other !== this && !this.end.closed) return this.#endWith(other)
+    if (!this.#justEnded && !this.#endsWithOther) this.ending = false
+  }
+
+  /** Takes over the wait for the last saves, from the pipes whose end it is being given. */
+  onEndReceived(): void {
+    for (const pipe of active.passing?.pipes ?? []) this.adopt(pipe)
+  }
+
+  adopt({ streams }: Pipe): void {
+    for (const stream of [...streams]) this.#addStream(stream)
+  }
+
+  get streams(): Iterable<PendingEvents> {
+    return this.#streams
+  }
+
+  /** Resolves once all that is done has been saved, to the failure of a save if nothing has dealt with that. */
   async saved(): Promise<Failure> {
     const writers = Array.from(this.#streams, ({ writer }) => writer!)
     for (const writer of writers) writer.awaited = true
     // The last event may still be on its way.
     await Promise.resolve()
     for (const writer of writers) await writer.whenSaved()
-    const error = writers.find(({ failure }) => failure)?.failure
+    // A later stream on the same store has made up for a failure of an earlier one.
+    const latest = [...new Map(writers.map((writer) => [writer.key, writer])).values()]
+    const error = latest.find(({ failure }) => failure && !taken.has(failure))?.failure
     return error && { error }
   }
 
@@ -89,14 +132,39 @@ export class Pipe {
     this.#failure ??= failure
   }
 
-  /** One behind a Subject may have other consumers, so it only waits until this pipe is torn down. */
-  #stopStreams(): void {
+  /** To wait here would let the operators after it work on. So it is the last pipe that waits, if it ends too. */
+  #passOn(announce: () => void): void {
+    const outer = active.passing
+    ;(active.passing ??= { pipes: [] }).pipes.push(this)
+    announce()
+    active.passing = outer
+  }
+
+  /** This pipe fed another, through `share` or a hand-written operator, and that one is ending. */
+  #endWith(other: Pipe): void {
+    other.adopt(this)
+    this.#endsWithOther = true
+    this.#stop(other)
+    other.end.add(() => {
+      this.#endsWithOther = this.#justEnded = false
+      this.end.unsubscribe()
+    })
+  }
+
+  /** A stream behind a Subject may have other consumers, so it only waits until `last` is torn down. */
+  #stop(last: Pipe): void {
     const own = new Set(this.#sources.values())
+    const outer = active.stopping
+    active.stopping = last
+    this.ending = true
+    teardownOf(last.end).isOperators = false
     for (const stream of this.#streams) {
       stream.writer!.awaited = true
-      if (!own.has(stream)) this.end.add(stream.suspend())
+      if (!own.has(stream)) last.end.add(stream.suspend())
     }
     for (const leave of this.#sources.keys()) leave()
+    teardownOf(this.end).stop(last !== this)
+    active.stopping = outer
   }
 
   #addStream(stream: PendingEvents): CheckpointWriter | undefined {

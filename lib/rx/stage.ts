@@ -2,53 +2,54 @@
 //
 // An event is done once its way down the pipe has returned, and everything that holds it has let go.
 // An error on that way fails it, unless the event's own inner subscription deals with the error.
-// So does a subscriber that leaves during it, unless the event had got to a later stage that stayed, or to a holder.
+// So does a subscriber that leaves on it, unless it had passed the event on, or another branch of a shared feed stays.
 import type { CheckpointWriter } from '../delivery/checkpoint-writer.js'
 import { current, fail, listOf, NO_RECEIPTS, withReceipts, type Receipts } from '../delivery/receipts.js'
+import { AsyncWarning, warnOfRunningAhead } from './async-warning.js'
+import { failUnlessBranchStays, noteBranch } from './branches.js'
 import { InnerSubscription } from './inner-subscription.js'
-import { Pipe, type Failure } from './pipe.js'
-import { destinationOf, intercept, interceptorOf, isSubscriber, leavesByChoice } from './subscribers.js'
+import { noteErrorTaken, Pipe, type Failure, type PipeEnd } from './pipe.js'
+import { destinationOf, intercept, interceptorOf, isFirstValueFrom, isSubscriber } from './subscribers.js'
 import { onObserverThrow, reportingThrow, type AnySubscriber, type SubscriberCalls } from './subscribers.js'
-
-const RUNS_AHEAD =
-  'An asynchronous RxJS operator cannot hold an event, so the checkpoint may pass it; use mapAsync or batch'
-
-interface Active {
-  /** The innermost stage that is taking an event with a checkpoint. */
-  taking?: Stage | undefined
-  /** The innermost stage that is being subscribed. */
-  subscribing?: Stage | undefined
-}
-
-/** It is kept with the receipts, which both builds of this package share. */
-const active = current as Active
+import { Teardown } from './teardown.js'
+import { active, during, runAfterwards, visitBefore, type Visit } from './visit.js'
 
 /** One subscriber of a pipe. It sees each of its calls first. */
 export class Stage implements SubscriberCalls {
   readonly pipe: Pipe
+  /** The next stage, unless this is the end of its pipe. */
+  readonly destination: Stage | undefined
   /** Set if it is part of an inner subscription. */
   readonly inner: InnerSubscription | undefined
-  /** Set once the operator before this stage has kept an event back, or has subscribed to something for one. */
-  keptBackFrom: CheckpointWriter | undefined
+  /** About the operator that feeds it. */
+  readonly warning: AsyncWarning
+  readonly teardown: Teardown
+  /** Whether it has been given an error. */
+  failed = false
   readonly #subscriber: AnySubscriber
   readonly #own: SubscriberCalls
-  /** Where its values go. For the end of a pipe, that is the stage that it was subscribed for, if any. */
-  readonly #next: Stage | undefined
-  readonly #leavesByChoice: boolean = false
+  /** That of the stage which its values go to. */
+  readonly #nextWarning: AsyncWarning | undefined
+  /** Whether it is the user's consumer, for which to leave is to have finished. `undefined` if that cannot be told. */
+  readonly #isConsumer: boolean | undefined
   #completed = false
 
   constructor(subscriber: AnySubscriber, destination: Stage | undefined) {
     this.#subscriber = subscriber
     this.#own = intercept(subscriber, this)
-    // A hand-written operator, like `share`, ends one pipe and feeds another.
-    this.#next = destination ?? active.subscribing
-    this.pipe = destination?.pipe ?? new Pipe(subscriber)
+    this.destination = destination
+    this.#isConsumer =
+      !destination && ((subscriber as PipeEnd).isConsumer ?? (isFirstValueFrom(subscriber) || undefined))
+    this.pipe = destination?.pipe ?? new Pipe(subscriber, !this.#isConsumer && isInsideOperator())
     this.inner = destination?.inner
+    this.warning = new AsyncWarning(subscriber)
+    this.teardown = new Teardown(subscriber, this.pipe)
+    // A hand-written operator, like `share`, ends one pipe and feeds another.
+    this.#nextWarning = (destination ?? active.subscribing)?.warning
     const { receipts } = current
     if (!destination) {
-      this.#leavesByChoice = (this.pipe.end.isConsumer ?? leavesByChoice(subscriber)) === true
       onObserverThrow(subscriber, () => fail(current.receipts))
-    } else if (receipts && active.taking && !this.inner?.isFor(receipts)) {
+    } else if (receipts && active.visit && !this.inner?.isFor(receipts)) {
       this.inner = new InnerSubscription(subscriber, receipts)
     }
   }
@@ -63,23 +64,31 @@ export class Stage implements SubscriberCalls {
     return this.#subscriber.closed || this.pipe.ending
   }
 
-  /** These events did not get through this stage. */
-  fail(receipts: Receipts | undefined): void {
+  /** An operator of ours gives up its work on these events, since this stage no longer wants the results. */
+  dropWork(receipts: Receipts | undefined): void {
     if (this.inner?.isFor(receipts)) this.inner.onFailure()
-    else fail(receipts)
+    else failUnlessBranchStays(this, receipts, (other) => other.pipe === this.pipe)
   }
 
   next(value: unknown): void {
-    if (this.closed) return listOf(current.receipts).forEach((receipt) => receipt.refusals++)
+    if (this.closed) {
+      const before = visitBefore(current.receipts)
+      if (before) before.turnedDown = true
+      return
+    }
     const receipts = this.inner ? this.inner.receiptsFor(current.receipts) : current.receipts
     const writer = this.pipe.note(receipts)
-    if (writer) return this.#take(value, receipts, writer)
-    if (!receipts) this.keptBackFrom?.warnOnce(RUNS_AHEAD)
+    if (writer) return this.#visit(value, receipts!, writer)
+    this.warning.onActivity(receipts)
     this.#own.next.call(this.#subscriber, value)
   }
 
   error(error: unknown): void {
-    if (!this.#subscriber.closed) this.fail(current.receipts)
+    if (!this.closed) {
+      this.failed = true
+      noteErrorTaken(error, true)
+      this.#fail(current.receipts)
+    }
     this.#end({ error })
   }
 
@@ -92,51 +101,75 @@ export class Stage implements SubscriberCalls {
   add(teardown: unknown): void {
     const subscriber = this.#subscriber
     this.#own.add.call(subscriber, teardown)
+    this.teardown.onAdded(teardown)
     if (!isSubscriber(teardown) || teardown === subscriber) return
     // An operator has subscribed to something: for the event that it is taking, or later, for one that it kept back.
-    if (active.taking) this.keptBackFrom ??= this.pipe.note(current.receipts)
-    else this.keptBackFrom?.warnOnce(RUNS_AHEAD)
+    if (active.visit) this.warning.onSubscribedFor(this.pipe.note(current.receipts), teardown)
+    else this.warning.onActivity(undefined)
     // One from another copy of RxJS does not take itself off the list when it closes.
     if (teardown.remove !== subscriber.remove) teardown.add(() => subscriber.remove(teardown))
   }
 
   unsubscribe(): void {
-    if (this.#isEnd || !this.pipe.ending) this.#own.unsubscribe.call(this.#subscriber)
+    if (!this.destination) this.pipe.onEndLeft()
+    if (this.pipe.ending) return
+    this.teardown.resume()
+    this.#own.unsubscribe.call(this.#subscriber)
+    if (this.#subscriber.closed) this.warning.onClosed()
   }
 
-  get #isEnd(): boolean {
-    return this.pipe.end === this.#subscriber
+  #fail(receipts: Receipts | undefined): void {
+    if (this.inner?.isFor(receipts)) this.inner.onFailure()
+    else fail(receipts)
   }
 
-  #take(value: unknown, receipts: Receipts | undefined, writer: CheckpointWriter): void {
-    // The events of one value travel together, so the first can stand for them all.
+  #visit(value: unknown, receipts: Receipts, writer: CheckpointWriter): void {
+    const before = visitBefore(receipts)
+    const visit: Visit = { stage: this, receipts, passedOn: false, turnedDown: false }
     const event = listOf(receipts)[0]!
-    const { arrivals, refusals } = event
+    const { holds } = event
     const inner = this.inner?.last === this.#subscriber ? this.inner : undefined
+    if (before && !before.stage.destination) noteBranch(receipts, { fork: before.stage, first: this })
+
     if (inner) inner.succeeded = true
-    whileTaking(this, () => withReceipts(receipts, () => this.#own.next.call(this.#subscriber, value)))
+    during(visit, receipts, () => this.#own.next.call(this.#subscriber, value))
     if (inner && !this.closed) inner.succeeded = false
-    if (event.arrivals !== arrivals) return
-    const hasLeft = this.closed && !(this.#isEnd && (this.#leavesByChoice || this.#completed))
-    if (hasLeft || (event.refusals !== refusals && !this.#leavesByChoice)) return this.fail(receipts)
-    event.arrivals++
-    if (this.#next) this.#next.keptBackFrom = writer
+
+    const hasLeft = !visit.passedOn && this.#hasLeft(visit)
+    if (hasLeft) this.#onLeft(visit)
+    else if (!visit.passedOn && event.holds === holds) this.#nextWarning?.onKeptBack(writer)
+    if (before) before[hasLeft ? 'turnedDown' : 'passedOn'] = true
+    runAfterwards()
+  }
+
+  /** Whether a value that it did not pass on is unfinished, and not just filtered out or consumed. */
+  #hasLeft({ turnedDown }: Visit): boolean {
+    if (this.destination) return this.closed
+    return !this.#isConsumer && (turnedDown || (this.closed && !this.#completed))
+  }
+
+  #onLeft({ receipts, turnedDown }: Visit): void {
+    // An inner subscription that completes without a result has filtered its value out.
+    if (this.inner?.isFor(receipts)) return void (this.inner.succeeded || this.inner.onFailure())
+    // RxJS's own `forEach` leaves like this when its callback has thrown.
+    if (this.#isConsumer === undefined && !turnedDown) return fail(receipts)
+    failUnlessBranchStays(this, receipts, () => true)
   }
 
   #end(failure: Failure): void {
-    if (this.#isEnd && !this.#subscriber.closed) this.pipe.finish(failure, (outcome) => this.#passEnd(outcome))
+    if (!this.closed) {
+      this.warning.onActivity(current.receipts)
+      this.pipe.onEndReceived()
+    }
+    if (!this.destination && !this.#subscriber.closed) this.pipe.finish(failure, (outcome) => this.#passEnd(outcome))
     else if (!this.pipe.ending) this.#passEnd(failure)
   }
 
-  /** What an operator emits at the end, as `toArray` does, has lost no receipts, and is no sign that an event arrived. */
+  /** What an operator emits at the end, as `toArray` does, has lost no receipts, and is no event that was passed on. */
   #passEnd(failure: Failure): void {
-    const { receipts = NO_RECEIPTS } = current
-    const [event] = listOf(receipts)
-    const arrivals = event?.arrivals ?? 0
     const pass = (): void =>
       failure ? this.#own.error.call(this.#subscriber, failure.error) : this.#own.complete.call(this.#subscriber)
-    whileTaking(undefined, () => withReceipts(receipts, () => reportingThrow(pass)))
-    if (event) event.arrivals = arrivals
+    during(undefined, current.receipts ?? NO_RECEIPTS, () => reportingThrow(pass))
   }
 }
 
@@ -145,17 +178,18 @@ export function stageOf(subscriber: AnySubscriber, destination = destinationOf(s
   return (interceptorOf(subscriber) as Stage | undefined) ?? new Stage(subscriber, destination && stageOf(destination))
 }
 
-/** Runs the subscription of a subscriber to its source. */
-export function subscribing<T>(subscriber: AnySubscriber, subscribe: () => T): T {
+/** Runs the subscription of a subscriber to its source, which may be the result of an operator. */
+export function subscribing<T>(subscriber: AnySubscriber, subscribe: () => T, toOperator = false): T {
   const outer = active.subscribing
-  active.subscribing = stageOf(subscriber)
+  const stage = (active.subscribing = stageOf(subscriber))
+  stage.teardown.isOperators = toOperator
   try {
     // What is emitted at once, as by `startWith`, has lost no receipts.
-    return active.subscribing.pipe.end === subscriber
-      ? withReceipts(current.receipts ?? NO_RECEIPTS, subscribe)
-      : subscribe()
+    return stage.destination ? subscribe() : withReceipts(current.receipts ?? NO_RECEIPTS, subscribe)
   } finally {
     active.subscribing = outer
+    stage.teardown.isOperators = false
+    if (outer?.pipe === stage.pipe) outer.teardown.isOperators = false
   }
 }
 
@@ -166,16 +200,5 @@ export function isInsideOperator(): boolean {
 
 /** A stream has receipts of its own, so it cannot hold an event for which an operator has opened it. */
 export function warnIfOpenedForEvent({ inner }: Stage): void {
-  if (!active.taking || !inner?.isFor(current.receipts)) return
-  for (const { pending } of listOf(current.receipts)) pending.writer?.warnOnce(RUNS_AHEAD)
-}
-
-function whileTaking(stage: Stage | undefined, run: () => void): void {
-  const outer = active.taking
-  active.taking = stage
-  try {
-    run()
-  } finally {
-    active.taking = outer
-  }
+  if (active.visit && inner?.isFor(current.receipts)) warnOfRunningAhead(current.receipts)
 }

@@ -1,5 +1,5 @@
 // All that relies on how RxJS 7's subscribers are made. They are known by their shape, so any copy of RxJS will do.
-import { Observable, type Observer } from '#rxjs'
+import { firstValueFrom, Observable, type Observer } from '#rxjs'
 
 /** The calls that a subscriber gets. */
 export interface SubscriberCalls {
@@ -15,6 +15,8 @@ export interface AnySubscriber extends SubscriberCalls {
   remove(teardown: unknown): void
 }
 
+type AnyTeardown = (() => void) | { unsubscribe(): void }
+
 /** An operator's subscriber has the next one here. The last has an object that holds the observer. */
 interface Linked {
   destination?: { partialObserver?: Partial<Observer<unknown>> } | null
@@ -23,7 +25,7 @@ interface Linked {
 const METHODS = ['next', 'error', 'complete', 'add', 'remove', 'unsubscribe'] as const
 
 /** Global, so that both builds of this package find each other's. */
-const INTERCEPTOR = Symbol.for('shotgun-sse.interceptor.1')
+const INTERCEPTOR = Symbol.for('shotgun-sse.interceptor.2')
 
 type Intercepted = AnySubscriber & { [INTERCEPTOR]: SubscriberCalls }
 
@@ -61,8 +63,24 @@ export function intercept(subscriber: AnySubscriber, interceptor: SubscriberCall
   return Object.getPrototypeOf(subscriber) as SubscriberCalls
 }
 
-export function interceptorOf(subscriber: AnySubscriber): SubscriberCalls | undefined {
+export function interceptorOf(subscriber: object): SubscriberCalls | undefined {
   return (subscriber as Partial<Intercepted>)[INTERCEPTOR]
+}
+
+/** What a subscription is going to end or call when it is unsubscribed. The list had another name before RxJS 7.5.5. */
+export function teardownsOf(subscription: object): AnyTeardown[] {
+  const { _finalizers, _teardowns } = subscription as Record<string, AnyTeardown[] | null | undefined>
+  return [...(_finalizers ?? _teardowns ?? [])]
+}
+
+/** Whether the operator that feeds this subscriber has something scheduled. */
+export function hasTimer(subscription: object): boolean {
+  return teardownsOf(subscription).some((each) => 'schedule' in each || (!isSubscriber(each) && hasTimer(each)))
+}
+
+/** Sets the flag alone, and tears nothing down. */
+export function setClosed(subscriber: AnySubscriber, closed: boolean): void {
+  Object.assign(subscriber, { closed })
 }
 
 /** Tells of a throw of the observer that a subscriber ends in, which RxJS would hide from everything before it. */
@@ -85,14 +103,22 @@ export function onObserverThrow(subscriber: AnySubscriber, onThrow: () => void):
   }
 }
 
+let codeOfFirstValueFrom: string | undefined
+
 /**
- * Whether the observer that a subscriber ends in is sure to leave only by choice, as that of `firstValueFrom` does.
- * That of RxJS's own `forEach` leaves when it has caught a throw, and nothing but its code shows the difference.
- * Where the code cannot be read the answer is no, which can only make an event come again.
+ * Whether a subscriber is that of `firstValueFrom`, which leaves because it has its value. That of RxJS's own `forEach`
+ * leaves when it has caught a throw, and nothing but its code shows the difference. Where the code is not the same as
+ * in our RxJS, or all functions read alike, the answer is no, which can only make an event come again.
  */
-export function leavesByChoice(subscriber: AnySubscriber): boolean {
-  const code = String((subscriber as Linked).destination?.partialObserver?.next)
-  return code.includes('.unsubscribe()') && !code.includes('catch')
+export function isFirstValueFrom(subscriber: AnySubscriber): boolean {
+  if (codeOfFirstValueFrom === undefined) {
+    void firstValueFrom(new Observable((sample) => void (codeOfFirstValueFrom = codeOf(sample))))
+  }
+  return codeOf(subscriber) === codeOfFirstValueFrom && codeOfFirstValueFrom.includes('unsubscribe')
+}
+
+function codeOf(subscriber: object): string {
+  return String((subscriber as Linked).destination?.partialObserver?.next).replace(/\s+/g, '')
 }
 
 /** Has RxJS report an error that no observer takes, in the way that the application has configured. */

@@ -1,4 +1,5 @@
 import { Subscriber, type Observable, type Observer } from '#rxjs'
+import { noteErrorTaken } from './pipe.js'
 import { stageOf, subscribing } from './stage.js'
 import { reportingThrow } from './subscribers.js'
 
@@ -13,6 +14,11 @@ export class Upstream<T> extends Subscriber<T> {
 
   connect(source: Observable<T>): void {
     subscribing(this, () => source.subscribe(this))
+  }
+
+  protected override _error(error: unknown): void {
+    noteErrorTaken(error, false)
+    super._error(error)
   }
 
   leave(): void {
