@@ -18,6 +18,16 @@ export function toBytes(value: string | ArrayBufferView | ArrayBuffer): Bytes {
   )
 }
 
+/** A copy in memory of its own. */
+export function copyOf(bytes: Uint8Array): Bytes {
+  return runtime.asBytes(new Uint8Array(bytes))
+}
+
+/** For bytes that go to a user. The memory behind a view may hold other responses, which a clone would carry along. */
+export function withOwnMemory(bytes: Bytes): Bytes {
+  return bytes.byteLength === bytes.buffer.byteLength ? bytes : copyOf(bytes)
+}
+
 /** UTF-8 as text, with any byte-order mark kept. */
 export function toText(bytes: Uint8Array): string {
   return runtime.decodeText(bytes)

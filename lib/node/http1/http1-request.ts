@@ -1,11 +1,11 @@
-import type { IncomingHttpHeaders } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Dispatcher } from 'undici'
 import { ShotgunError } from '../../errors.js'
 import type { Request } from '../../http/request.js'
-import { fieldsOf, toResponseHeaders } from '../../http/response-headers.js'
+import { toResponseHeaders, type Field } from '../../http/response-headers.js'
 import type { SendOptions } from '../../http/transport.js'
 import { soon } from '../../util/async.js'
+import { copyOf } from '../../util/bytes.js'
 import { nodeHttp } from '../runtime.js'
 import type { ConnectionReceiver } from '../transport/http-connection.js'
 import { InFlightRequest } from '../transport/in-flight-request.js'
@@ -18,6 +18,10 @@ import type { UndiciSocket } from './undici-socket.js'
 
 const { maxHeaderSize } = nodeHttp()
 
+const LAST_CHUNK = Buffer.from('0\r\n\r\n')
+/** Where a chunk's size is due, this makes undici fail as it does on any corrupt framing. */
+const CORRUPT = Buffer.from('?')
+
 export interface RequestOwner {
   readonly socket: Socket
   readonly undiciSocket: UndiciSocket
@@ -25,7 +29,7 @@ export interface RequestOwner {
   onReleased(reusable: boolean): void
 }
 
-/** One request on an HTTP/1.1 socket. We read its response's head. undici writes it, and finds the end of the body. */
+/** One request on an HTTP/1.1 socket. undici writes it. We read the response's head and any chunks, and tell undici. */
 export class Http1Request extends InFlightRequest implements Dispatcher.DispatchHandler {
   readonly #owner: RequestOwner
   readonly #request: Request
@@ -35,11 +39,14 @@ export class Http1Request extends InFlightRequest implements Dispatcher.Dispatch
   /** Set once undici has begun to write it. */
   #controller: Dispatcher.DispatchController | undefined
   /** Until the final head has been read. */
-  #heads: HeadReader | undefined = new HeadReader(maxHeaderSize, (status, headers) => this.head(status, headers))
+  #heads: HeadReader | undefined
   /** The head, until undici has been given it. */
   #headForUndici: string | undefined
   #chunks: ChunkReader | undefined
-  #lengthInDoubt = false
+  /** How much is still to come of a body that is not in chunks. */
+  #left = 0
+  #trailers: Field[] = []
+  #persists = false
   #complete = false
 
   constructor(
@@ -52,8 +59,9 @@ export class Http1Request extends InFlightRequest implements Dispatcher.Dispatch
     super(ref, receiver)
     this.#owner = owner
     this.#request = request
+    this.#heads = new HeadReader(maxHeaderSize, (status, headers) => this.head(status, headers), request)
     this.#rewriteHead = rewriteHead
-    this.#mayJoinChunks = forEvents === true && request.method !== 'HEAD'
+    this.#mayJoinChunks = forEvents === true
   }
 
   get sent(): boolean {
@@ -75,8 +83,8 @@ export class Http1Request extends InFlightRequest implements Dispatcher.Dispatch
   onRead(read: Buffer, isShared: boolean): void {
     let body: Buffer | undefined = read
     if (this.#heads) body = this.#readHead(this.#heads, read)
-    if (body && this.#chunks) body = this.#readChunks(this.#chunks, body)
-    if (body) this.#giveUndici(isShared ? Buffer.from(body) : body)
+    if (body && this.#chunks) this.#readChunks(this.#chunks, body)
+    else if (body) this.#readPlain(isShared ? copyOf(body) : body)
     if (isShared) this.flush()
   }
 
@@ -98,9 +106,9 @@ export class Http1Request extends InFlightRequest implements Dispatcher.Dispatch
     if (chunk.length > 0) this.data(chunk)
   }
 
-  onResponseEnd(_: unknown, trailers: IncomingHttpHeaders): void {
+  onResponseEnd(): void {
     this.#complete = true
-    this.end(toResponseHeaders(fieldsOf(trailers)))
+    this.end(toResponseHeaders(this.#trailers))
   }
 
   /** Failures of the socket reach `onSocketLost` first. This is undici refusing the request. */
@@ -113,7 +121,7 @@ export class Http1Request extends InFlightRequest implements Dispatcher.Dispatch
     // Instrumentation takes an AbortError for leaving, and a socket that just closes for a failure.
     if (!this.#complete) this.#controller?.abort(Object.assign(new Error('It was left'), { name: 'AbortError' }))
     this.#owner.socket.resume()
-    this.#owner.onReleased(this.#complete && !this.upload && !this.#lengthInDoubt)
+    this.#owner.onReleased(this.#complete && !this.upload && this.#persists)
   }
 
   /** Returns what follows the final head, once that is whole. */
@@ -122,21 +130,35 @@ export class Http1Request extends InFlightRequest implements Dispatcher.Dispatch
     if (!final) return undefined
     this.#heads = undefined
     this.#headForUndici = final.text
-    this.#lengthInDoubt = final.lengthInDoubt
+    this.#persists = final.persists
     this.head(final.statusCode, final.headers)
-    if (final.chunked && this.#mayJoinChunks) this.#chunks = new ChunkReader()
+    if (final.length !== 'chunked') this.#left = final.length
+    else {
+      const joins = this.#mayJoinChunks
+      this.#chunks = new ChunkReader((data) => this.data(joins ? data : copyOf(data)), joins, maxHeaderSize)
+    }
     // Otherwise it waits until undici has a body to read. One head is enough to make V8 spend a third of a second
     // on optimising undici's parser, which a feed may never need.
     if (isInstrumented()) this.#giveUndici(Buffer.alloc(0))
     return final.body
   }
 
-  /** Returns the part that is left to undici, if there is one. */
-  #readChunks(chunks: ChunkReader, read: Buffer): Buffer | undefined {
-    const data = chunks.read(read)
-    if (data.length > 0) this.data(data)
-    if (chunks.rest) this.#chunks = undefined
-    return chunks.rest
+  #readChunks(chunks: ChunkReader, read: Buffer): void {
+    chunks.read(read)
+    const { end } = chunks
+    if (!end) return
+    this.#chunks = undefined
+    if (end !== 'corrupt') this.#trailers = end.trailers
+    if (end === 'corrupt' || end.hasExtra) this.#persists = false
+    this.#giveUndici(end === 'corrupt' ? CORRUPT : LAST_CHUNK)
+  }
+
+  /** What follows the body must not be taken for the start of the next response. */
+  #readPlain(read: Buffer): void {
+    if (read.length > this.#left) this.#persists = false
+    const body = read.subarray(0, Math.min(read.length, this.#left))
+    this.#left -= body.length
+    this.#giveUndici(body)
   }
 
   #giveUndici(body: Buffer): void {

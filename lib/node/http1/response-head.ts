@@ -2,6 +2,7 @@
 import type { ResponseHeaders } from '#runtime'
 import { ShotgunError } from '../../errors.js'
 import { isToken, trimField } from '../../http/headers.js'
+import type { Request } from '../../http/request.js'
 import { splitList, toResponseHeaders, type Field } from '../../http/response-headers.js'
 
 const LF = 0x0a
@@ -19,14 +20,19 @@ export interface FinalHead {
   text: string
   /** The rest of the read, untouched. */
   body: Buffer
-  chunked: boolean
-  /** The server may be wrong about where this response ends, so one after it could not be trusted. */
-  lengthInDoubt: boolean
+  /** Of the body. With `Infinity` it ends when the socket does. */
+  length: number | 'chunked'
+  /** Whether the socket may carry another request afterwards. */
+  persists: boolean
 }
+
+/** What the reading of a response depends on. */
+type Asked = Pick<Request, 'method' | 'headers'>
 
 export class HeadReader {
   /** Whether any part of a head has come. */
   begun = false
+  readonly #request: Asked
   readonly #maxSize: number
   readonly #onInformational: (statusCode: number, headers: ResponseHeaders) => void
   #lines: string[] = []
@@ -34,7 +40,12 @@ export class HeadReader {
   #size = 0
 
   /** `maxSize` limits the names and values of a head, as in Node. With all around them it may be twice that. */
-  constructor(maxSize: number, onInformational: (statusCode: number, headers: ResponseHeaders) => void) {
+  constructor(
+    maxSize: number,
+    onInformational: (statusCode: number, headers: ResponseHeaders) => void,
+    request: Asked = { method: 'GET', headers: new Map() },
+  ) {
+    this.#request = request
     this.#maxSize = maxSize
     this.#onInformational = onInformational
   }
@@ -53,7 +64,7 @@ export class HeadReader {
       const fields = readFields(lines)
       const size = fields.reduce((sum, [name, value]) => sum + name.length + value.length, 0)
       if (size >= this.#maxSize) throw headersTooLarge()
-      if (statusCode >= 200) return finalHead(version, statusCode, fields, bytes.subarray(at))
+      if (statusCode >= 200) return finalHead(this.#request, version, statusCode, fields, bytes.subarray(at))
       this.#onInformational(statusCode, toResponseHeaders(fields))
     }
   }
@@ -80,7 +91,7 @@ function readStatusLine(line: string): [version: string, statusCode: number] {
 }
 
 /** A folded line is joined to the one before, and one that is no field is left out. The first is the status line. */
-function readFields(lines: string[]): Field[] {
+export function readFields(lines: string[]): Field[] {
   const fields: Field[] = []
   /** The field that a folded line would belong to. */
   let open: Field | undefined
@@ -105,28 +116,47 @@ function refuseHiddenFraming(texts: string[]): void {
   }
 }
 
-function finalHead(version: string, statusCode: number, fields: Field[], body: Buffer): FinalHead {
+/** By RFC 9112, 6.3 and 9.3. */
+function finalHead(request: Asked, version: string, statusCode: number, fields: Field[], body: Buffer): FinalHead {
   const headers = toResponseHeaders(fields)
   const lengths = splitList(headers['content-length'])
   const codings = splitList(headers['transfer-encoding']).filter((coding) => coding !== 'identity' && coding !== '')
+  const hasBody = request.method !== 'HEAD' && statusCode !== 204 && statusCode !== 304
+  const length = !hasBody ? 0 : codings.length > 0 ? undoCodings(request, codings, headers) : readLength(lengths)
+
+  // Where the server may be wrong about the end of this response, one after it could not be trusted.
+  const namesBody = codings.length > 0 || lengths.some((each) => each !== '0')
+  const isFramedTwice = hasBody && 'transfer-encoding' in headers && lengths.length > 0
+  const inDoubt =
+    isFramedTwice || (statusCode === 204 && namesBody) || (version === '1.0' && 'transfer-encoding' in headers)
+  const options = [...splitList(headers.connection), ...splitList(request.headers.get('connection')?.[1])]
+  const staysOpen =
+    !options.includes('close') && (version === '1.1' || splitList(headers.connection).includes('keep-alive'))
+
   const strict = fields.filter(([name]) => name !== 'content-length' && name !== 'transfer-encoding')
-
-  // undici would wait for the body whose length a 204 or a 304 names.
-  const hasBody = statusCode !== 204 && statusCode !== 304
-  const chunked = hasBody && codings.length > 0
-  if (chunked) {
-    if (codings.some((coding) => coding !== 'chunked')) throw badFraming('a Transfer-Encoding other than chunked')
-    strict.push(['transfer-encoding', 'chunked'])
-  } else if (hasBody && lengths.length > 0) {
-    if (lengths.length > 1 || !/^0*\d{1,15}$/.test(lengths[0]!))
-      throw badFraming('a Content-Length that is not one number')
-    strict.push(['content-length', lengths[0]!])
-  }
-  const hasLength = lengths.some((length) => length !== '0')
-  const lengthInDoubt = statusCode === 204 ? hasLength || codings.length > 0 : hasLength && codings.length > 0
-
+  if (length === 'chunked') strict.push(['transfer-encoding', 'chunked'])
+  else if (length !== Infinity) strict.push(['content-length', String(length)])
   const text = [`HTTP/${version} ${statusCode} `, ...strict.map(([name, value]) => `${name}: ${value}`), '\r\n']
-  return { statusCode, headers, text: text.join('\r\n'), body, chunked, lengthInDoubt }
+  return { statusCode, headers, text: text.join('\r\n'), body, length, persists: staysOpen && !inDoubt }
+}
+
+function readLength(lengths: string[]): number {
+  if (lengths.length === 0) return Infinity
+  if (lengths.every((each) => /^0*\d{1,15}$/.test(each) && Number(each) === Number(lengths[0])))
+    return Number(lengths[0])
+  throw badFraming('a Content-Length that is not one number')
+}
+
+/** A compression that the request has offered in `TE` is left to be undone as a content coding is. */
+function undoCodings(request: Asked, codings: string[], headers: ResponseHeaders): number | 'chunked' {
+  const isChunked = codings.at(-1) === 'chunked'
+  const others = codings.filter((coding) => !(isChunked && coding === 'chunked'))
+  const offered = splitList(request.headers.get('te')?.[1]).map((coding) => trimField(coding.split(';')[0]!))
+  if (others.some((coding) => !/^((x-)?gzip|deflate)$/.test(coding) || !offered.includes(coding.replace('x-', '')))) {
+    throw badFraming('a Transfer-Encoding other than chunked, or than the gzip or deflate that TE has offered')
+  }
+  if (others.length > 0) headers['content-encoding'] = [...splitList(headers['content-encoding']), ...others].join(', ')
+  return isChunked ? 'chunked' : Infinity
 }
 
 export function notHttp(): ShotgunError {

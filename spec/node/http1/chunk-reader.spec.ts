@@ -6,34 +6,32 @@ import { connectTo, numbered, serveRaw } from '../../support/servers.js'
 
 const chunk = (text, size = text.length.toString(16)) => `${size}\r\n${text}\r\n`
 
-/** A strict reading of chunked framing: the data up to the first fault or the last chunk, and what is left. */
+/** A plain reading of chunked framing: the data up to the first fault or the last chunk, and which it was. */
 function dechunk(wire) {
   let data = ''
-  for (let line; (line = /^([\da-f]{1,12})\r\n/i.exec(wire));) {
+  for (let line; (line = /^([\da-f]{1,12})(;x)?\r\n/i.exec(wire));) {
     const end = line[0].length + Number.parseInt(line[1], 16)
-    if (end === line[0].length) break
+    if (end === line[0].length) return [data, 'whole']
     data += wire.slice(line[0].length, end)
-    if (!wire.startsWith('\r\n', end)) return [data, '?']
+    if (!wire.startsWith('\r\n', end)) break
     wire = wire.slice(end + 2)
   }
-  return [data, wire]
+  return [data, 'corrupt']
 }
 
-/** The pieces of data, and what undici gets. */
+/** The pieces of data, and how they ended. */
 function read(wire, readSizes) {
-  const [reader, pieces] = [new ChunkReader(), []]
-  let at = 0
-  for (let index = 0; at < wire.length && !reader.rest; index++) {
-    const bytes = Buffer.from(wire.slice(at, (at += readSizes[index % readSizes.length])), 'latin1')
-    pieces.push(reader.read(bytes).toString('latin1'))
+  const pieces = []
+  const reader = new ChunkReader((data) => pieces.push(data.toString('latin1')), true, 1000)
+  for (let [at, index] = [0, 0]; at < wire.length && !reader.end; index++) {
+    reader.read(Buffer.from(wire.slice(at, (at += readSizes[index % readSizes.length])), 'latin1'))
   }
-  const rest = reader.rest.toString('latin1')
-  return [pieces, rest === '?' ? rest : rest + wire.slice(at)]
+  return [pieces, reader.end?.trailers ? 'whole' : reader.end]
 }
 
 describe('ChunkReader', () => {
-  it('makes one piece of the chunks in a read, and leaves the last chunk to undici', () => {
-    expect(read(`${chunk('abc').repeat(1000)}0\r\n\r\n`, [Infinity])).to.deep.equal([['abc'.repeat(1000)], '0\r\n\r\n'])
+  it('makes one piece of the chunks in a read', () => {
+    expect(read(`${chunk('abc').repeat(1000)}0\r\n\r\n`, [Infinity])).to.deep.equal([['abc'.repeat(1000)], 'whole'])
   })
 
   it('never changes what a body means, sound or not, wherever the reads end', () => {
@@ -78,7 +76,7 @@ describe('ChunkReader', () => {
     }
   })
 
-  it('keeps the order of the data when undici takes over, and drops on a chunk that overruns its size', async () => {
+  it('keeps the order of the data around an extension, and drops on a chunk that overruns its size', async () => {
     const [a, b] = [numbered(1, 1), numbered(2, 2)]
     const ENDS = {
       '/extension': `${chunk(b, `${b.length.toString(16)};x`)}0\r\n\r\n`,
@@ -101,7 +99,7 @@ describe('ChunkReader', () => {
     }
   })
 
-  it('reads a backlog, and leaves undici to refuse broken framing', async () => {
+  it('reads a backlog, and refuses broken framing', async () => {
     const backlog = range(1, 20_000)
       .map((id) => chunk(numbered(Number(id), Number(id))))
       .join('')
