@@ -3,7 +3,7 @@ import { invalid, type ShotgunError } from '../errors.js'
 import { LAST_EVENT_ID } from '../http/headers.js'
 import type { Request } from '../http/request.js'
 import { StreamedBody } from '../http/streamed-body.js'
-import { fromByteString } from '../util/bytes.js'
+import { fromByteString, withOwnMemory } from '../util/bytes.js'
 import { inBrowser } from '../util/globals.js'
 
 /** `fetch` sets these itself, and refuses or ignores ours. */
@@ -31,7 +31,9 @@ export function requestInit(
     cache: 'no-store',
     // A browser hides a redirect that it does not follow. Elsewhere our own rules apply, which protect more headers.
     redirect: inBrowser() ? 'follow' : 'manual',
-    ...(body instanceof StreamedBody ? { body: readableOf(body, onBodyFailed), duplex: 'half' } : { body }),
+    ...(body instanceof StreamedBody
+      ? { body: readableOf(body, onBodyFailed), duplex: 'half' }
+      : { body: ArrayBuffer.isView(body) ? withOwnMemory(body) : body }),
   }
   return init as RequestInit
 }
@@ -61,7 +63,7 @@ function readableOf(body: StreamedBody, onFailed: (error: ShotgunError) => void)
     try {
       let chunk = await body.read()
       while (chunk?.length === 0) chunk = await body.read()
-      if (chunk) controller.enqueue(chunk)
+      if (chunk) controller.enqueue(withOwnMemory(chunk))
       else controller.close()
     } catch (error) {
       onFailed(error as ShotgunError)

@@ -1,5 +1,6 @@
 import { runtime, type Bytes, type ResponseHeaders } from '#runtime'
 import { invalid, toError } from '../errors.js'
+import { withOwnMemory } from '../util/bytes.js'
 import { checkOptions, hasMethods } from '../util/checks.js'
 import { BodyWriter } from './body-writer.js'
 import type { Chunk } from './body.js'
@@ -98,7 +99,7 @@ class HandlerRun<State, Result> implements Receiver {
 
   onData(chunks: Bytes[]): void {
     this.#follower?.pause()
-    for (const chunk of chunks) {
+    for (const chunk of chunks.map(withOwnMemory)) {
       this.#step(async () => void (this.#state = await this.#handler.handleData(chunk, this.#state)))
     }
   }

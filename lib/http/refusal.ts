@@ -1,6 +1,6 @@
 import { runtime, type Bytes, type ResponseHeaders } from '#runtime'
 import { ShotgunError, type ErrorCode } from '../errors.js'
-import { ByteBuffer, KiB } from '../util/bytes.js'
+import { ByteBuffer, KiB, withOwnMemory } from '../util/bytes.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { isRedirect } from './redirect.js'
 
@@ -44,7 +44,7 @@ export class Refusal {
 
   finish(): void {
     this.cancel()
-    this.#fail(this.excerpt.bytes.subarray(0, MAX_EXCERPT))
+    this.#fail(withOwnMemory(this.excerpt.bytes.subarray(0, MAX_EXCERPT)))
   }
 
   cancel(): void {

@@ -1,6 +1,6 @@
 import type { Bytes, ResponseHeaders } from '#runtime'
 import { ShotgunError } from '../errors.js'
-import { bodyText, ByteBuffer, MiB, totalLength } from '../util/bytes.js'
+import { bodyText, ByteBuffer, MiB, totalLength, withOwnMemory } from '../util/bytes.js'
 import type { Receiver } from './transport.js'
 
 /** The buffer grows by doubling, and Node 20 has none larger than twice this. */
@@ -70,7 +70,7 @@ export class ResponseReader implements Receiver {
   }
 
   onEnd(trailers: ResponseHeaders): void {
-    this.#outcome.resolve(new Response(this.#statusCode, this.#headers, this.#body.bytes, trailers))
+    this.#outcome.resolve(new Response(this.#statusCode, this.#headers, withOwnMemory(this.#body.bytes), trailers))
   }
 
   onError(error: ShotgunError): void {

@@ -4,7 +4,7 @@ import { decodeWindows } from '../sse/blocks.js'
 import { DEFAULT_EVENT_NAME, readBlock, readBlocks, type Fields, type SseEvent } from '../sse/fields.js'
 import { DEFAULT_MAX_EVENT_SIZE, eventTooLarge, Framer, type BlockSink } from '../sse/framer.js'
 import { rawBlocks } from '../sse/raw-blocks.js'
-import { bodyText, ByteBuffer, LONGEST_TEXT } from '../util/bytes.js'
+import { bodyText, ByteBuffer, LONGEST_TEXT, withOwnMemory } from '../util/bytes.js'
 
 /** How the body of a response is read: as it comes, as an event stream, or as one JSON text. */
 export type BodyFormat = 'binary' | 'sse' | 'json'
@@ -38,7 +38,8 @@ export class BodyParser implements BlockSink {
   read(chunks: Bytes[], format: BodyFormat): void {
     try {
       if (format === 'sse') (this.#framer ??= new Framer(this, this.#maxEventSize)).push(chunks)
-      else if (format === 'binary') for (const chunk of chunks) this.#sink.onItem(chunk, undefined, chunk.length)
+      else if (format === 'binary')
+        for (const chunk of chunks) this.#sink.onItem(withOwnMemory(chunk), undefined, chunk.length)
       else {
         ;(this.#json ??= new ByteBuffer()).append(chunks)
         if (this.#json.length > this.#maxEventSize) throw eventTooLarge(this.#maxEventSize)

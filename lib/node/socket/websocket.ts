@@ -7,7 +7,7 @@ import { MAX_UNSENT } from '../../http/pushed-chunks.js'
 import { Feed } from '../../rx/feed.js'
 import { fromDelivery } from '../../rx/from-delivery.js'
 import { ignorable, noop, onAbort } from '../../util/async.js'
-import { isBytes, LONGEST_TEXT, MiB } from '../../util/bytes.js'
+import { isBytes, LONGEST_TEXT, MiB, withOwnMemory } from '../../util/bytes.js'
 import { checkOptions } from '../../util/checks.js'
 import type { Task } from '../../util/task-group.js'
 import { LONGEST_DELAY } from '../../util/timers.js'
@@ -85,7 +85,7 @@ class OpenWebSocket implements Task, Source {
     ws.on('message', (data: Buffer, isBinary) => this.#onMessage(data, isBinary))
     ws.on('pong', () => this.#heartbeat.answered())
     for (const type of silencePings ? [] : (['ping', 'pong'] as const)) {
-      ws.on(type, (data: Buffer) => context.notify({ type, data }))
+      ws.on(type, (data: Buffer) => context.notify({ type, data: withOwnMemory(data) }))
     }
     ws.on('error', (error) => this.#fail(explain(error)))
     ws.on('close', (code, reason) => this.#onClose(code, reason.toString()))
@@ -125,7 +125,10 @@ class OpenWebSocket implements Task, Source {
     // After close() the socket is read to find the server's answer, and the queue is the only limit left.
     this.#overflowed ||= this.#closing && this.#delivery.full
     if (this.#overflowed) return
-    this.#delivery.push(isBinary ? data : data.toString(), isBinary || isAscii(data) ? data.length : 2 * data.length)
+    this.#delivery.push(
+      isBinary ? withOwnMemory(data) : data.toString(),
+      isBinary || isAscii(data) ? data.length : 2 * data.length,
+    )
     this.#delivery.drain()
   }
 
