@@ -40,6 +40,7 @@ export interface Sockets {
 export class Client implements StreamContext {
   readonly origin: string
   readonly headers: HeaderMap
+  readonly overFetch: boolean
   readonly timeout: number | undefined
   readonly closingTimeout: number | undefined
   readonly tasks = new TaskGroup()
@@ -51,7 +52,13 @@ export class Client implements StreamContext {
   onNotice: ((notice: Notice) => void) | undefined
   #lastRef = 0
 
-  constructor(origin: string, headers: HeaderMap, options: Pick<CommonOptions, 'timeout' | 'closingTimeout'>) {
+  constructor(
+    origin: string,
+    headers: HeaderMap,
+    options: Pick<CommonOptions, 'timeout' | 'closingTimeout'>,
+    overFetch: boolean,
+  ) {
+    this.overFetch = overFetch
     this.origin = origin
     this.headers = headers
     this.timeout = options.timeout

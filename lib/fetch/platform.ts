@@ -7,8 +7,8 @@ import { fetchTransport } from './transport.js'
 export const webPlatform: Platform = {
   checks: COMMON_CHECKS,
   createClient({ origin, credentials }, options) {
-    const headers = mergeHeaders(mergeHeaders(new Map(), { basicAuth: credentials }), options)
-    const client = new Client(origin, headers, options)
+    const headers = mergeHeaders(mergeHeaders(new Map(), { basicAuth: credentials }), options, true)
+    const client = new Client(origin, headers, options, true)
     client.transport = fetchTransport(options)
     return client
   },

@@ -1,13 +1,10 @@
 import { idForFetch } from '../browser/last-event-id.js'
 import { invalid, type ShotgunError } from '../errors.js'
-import { LAST_EVENT_ID } from '../http/headers.js'
+import { LAST_EVENT_ID, SET_BY_FETCH } from '../http/headers.js'
 import type { Request } from '../http/request.js'
 import { StreamedBody } from '../http/streamed-body.js'
 import { fromByteString, withOwnMemory } from '../util/bytes.js'
 import { inBrowser } from '../util/globals.js'
-
-/** `fetch` sets these itself, and refuses or ignores ours. */
-const SET_BY_FETCH = /^(host|connection|content-length|expect)$/
 
 export const CANNOT_STREAM = 'fetch cannot stream a request body here; give a string, bytes or a Blob'
 

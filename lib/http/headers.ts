@@ -21,6 +21,8 @@ const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/
 const FIELD_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/
 /** The transport frames each message itself. */
 const FRAMING = /^(transfer-encoding|keep-alive|upgrade)$/
+/** `fetch` sets these itself too, and refuses or ignores ours. */
+export const SET_BY_FETCH = /^(host|connection|content-length|expect)$/
 const DESCRIBES_BODY = /^(content-(length|type|encoding|language|location)|expect)$/
 export const CREDENTIAL = /auth|cookie|api-?key|token|secret|password|credential|signature/
 
@@ -58,13 +60,14 @@ export function utf8Field(text: string): string {
   return trimField(toByteString(text))
 }
 
-/** `base`, overridden by what one set of options says. */
+/** `base`, overridden by what one set of options says. A header that will not be sent is not checked. */
 export function mergeHeaders(
   base: HeaderMap,
   { headers, basicAuth }: { headers?: RequestHeaders; basicAuth?: Credentials },
+  overFetch = false,
 ): EditableHeaders {
   const merged = new Map(base)
-  if (headers !== undefined) for (const [key, header] of readHeaders(headers)) merged.set(key, header)
+  if (headers !== undefined) for (const [key, header] of readHeaders(headers, overFetch)) merged.set(key, header)
   if (basicAuth) setHeader(merged, 'Authorization', basicAuthorization(basicAuth))
   return merged
 }
@@ -84,7 +87,7 @@ export function safeToLog(headers: ResponseHeaders): ResponseHeaders {
   return safe
 }
 
-function readHeaders(given: unknown): HeaderMap {
+function readHeaders(given: unknown, overFetch: boolean): HeaderMap {
   const headers: EditableHeaders = new Map()
   for (const pair of pairsOf(given)) {
     if (!Array.isArray(pair) || pair.length !== 2) throw invalid(NOT_HEADERS)
@@ -92,7 +95,7 @@ function readHeaders(given: unknown): HeaderMap {
     // Up to the first separator only: a whole "Name: secret" line may have been given as the name.
     if (!isToken(name)) throw invalid(`The header name ${JSON.stringify(String(name).split(':')[0])} is not valid`)
     const key = name.toLowerCase()
-    if (values === undefined || FRAMING.test(key)) continue
+    if (values === undefined || FRAMING.test(key) || (overFetch && SET_BY_FETCH.test(key))) continue
     for (const value of [values].flat()) {
       const field = readField(name, key, value)
       const earlier = headers.get(key)

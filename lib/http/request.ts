@@ -70,6 +70,7 @@ export interface RequestBase {
   /** As in `https://example.com:8443`. */
   readonly origin: string
   readonly headers: HeaderMap
+  readonly overFetch: boolean
 }
 
 const EXPECTS_BODY = new Set(['POST', 'PUT', 'PATCH'])
@@ -93,7 +94,7 @@ export function buildRequest(
 ): NewRequest {
   const method = readMethod(givenMethod)
   const path = buildTarget(method, givenPath, options.query)
-  const headers = mergeHeaders(base.headers, options)
+  const headers = mergeHeaders(base.headers, options, base.overFetch)
 
   let body: Request['body']
   let type: string | undefined

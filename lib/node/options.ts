@@ -126,7 +126,7 @@ export function resolveSettings(
     ['host', ['Host', new URL(origin).host]],
     ['user-agent', ['User-Agent', 'shotgun-sse']],
   ])
-  return [settings, layers.reduce<HeaderMap>(mergeHeaders, firstHeaders)]
+  return [settings, layers.reduce((base, layer) => mergeHeaders(base, layer, !!settings.fetch), firstHeaders)]
 }
 
 function overlay(base: Settings, layer: ConnectionOptions): Settings {

@@ -14,7 +14,7 @@ export class NodeClient extends Client {
   constructor(location: Location, options: ConnectionOptions) {
     const { origin } = location
     const [settings, headers] = resolveSettings(origin, options, location.credentials)
-    super(origin, headers, settings)
+    super(origin, headers, settings, settings.fetch !== undefined)
     this.settings = settings
     this.cookies = settings.cookieJar && new Cookies(settings.cookieJar, origin)
     this.sockets = settings.fetch ? undefined : new SocketTransport(this, settings)

@@ -1,5 +1,5 @@
 import { expect } from 'chai'
-import { echo, overEachTransport } from '../support/servers.js'
+import { echo, FETCH, overEachTransport } from '../support/servers.js'
 
 overEachTransport('a form or a blob as the body', (transport) => {
   const serve = (handler) =>
@@ -42,5 +42,14 @@ overEachTransport('a form or a blob as the body', (transport) => {
     expect(
       (await conn.post('/moved', form, { ...again, headers: { 'content-type': 'multipart/form-data' } })).json(),
     ).to.deep.equal([['é', 'file'], 'one\r\ntwo', 'a"\r\nX: 1.wav', 'application/octet-stream', 'abc'])
+  })
+})
+
+describe('a request over fetch', () => {
+  it('is not refused for a header that fetch sets itself', async () => {
+    const headers = { 'Content-Length': '1', Host: 'a b', Connection: '', 'x-a': '1' }
+    const { conn } = await FETCH.setUp(echo, { headers })
+    const sent = (await conn.post('/', 'longer', { headers })).json()
+    expect([sent.body, sent.headers['content-length'], sent.headers['x-a']]).to.deep.equal(['longer', '6', '1'])
   })
 })
