@@ -16,7 +16,7 @@ import { configureStream } from '../stream/config.js'
 import { FEED_CHECKS, type BinaryRequestOptions, type FeedOptions, type SseRequestOptions } from '../stream/options.js'
 import { RunningStream } from '../stream/running-stream.js'
 import { checkOptions, isRecord } from '../util/checks.js'
-import { startTimer, type Timer } from '../util/timers.js'
+import { Deadline } from '../util/timers.js'
 import type { Client, SocketsInfo } from './client.js'
 import { DEFAULT_CLOSING_TIMEOUT } from './options.js'
 
@@ -68,7 +68,7 @@ export class Connection implements AsyncDisposable {
   readonly #closed: Promise<void>
   #onClosed!: () => void
   #state: 'open' | 'draining' | 'closed' = 'open'
-  #closingTimer: Timer
+  #closingDeadline: Deadline | undefined
 
   constructor(client: Client) {
     this.#client = client
@@ -138,7 +138,7 @@ export class Connection implements AsyncDisposable {
     if (this.#state === 'open') {
       const close = (): void => void this.close()
       this.#state = 'draining'
-      this.#closingTimer = startTimer(this.#client.closingTimeout ?? DEFAULT_CLOSING_TIMEOUT, close)
+      this.#closingDeadline = new Deadline(this.#client.closingTimeout ?? DEFAULT_CLOSING_TIMEOUT, close)
       this.#client.tasks.windDown(close)
     }
     return this.#closed
@@ -151,7 +151,7 @@ export class Connection implements AsyncDisposable {
   async #close(): Promise<void> {
     const client = this.#client
     this.#state = 'closed'
-    clearTimeout(this.#closingTimer)
+    this.#closingDeadline?.cancel()
     // First, or the socket that each cancelled request frees would be lent to the next in line.
     client.sockets?.stop()
     client.tasks.close()

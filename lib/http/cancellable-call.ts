@@ -2,7 +2,7 @@ import { closedError, ShotgunError } from '../errors.js'
 import { onAbort } from '../util/async.js'
 import { inBrowser } from '../util/globals.js'
 import type { Task } from '../util/task-group.js'
-import { startTimer, type Timer } from '../util/timers.js'
+import { Deadline } from '../util/timers.js'
 import type { Context } from './context.js'
 import { DEFAULT_TIMEOUT, type HeadOptions } from './request.js'
 import type { Outcome } from './response.js'
@@ -18,7 +18,7 @@ export class CancellableCall<T> implements Task, Outcome<T> {
   readonly #finished: () => void
   readonly #cleanUp: (error?: Error) => void
   readonly #unwatch: () => void
-  readonly #timer: Timer
+  readonly #deadline: Deadline
   #resolve!: (value: T) => void
   #reject!: (error: Error) => void
 
@@ -32,7 +32,7 @@ export class CancellableCall<T> implements Task, Outcome<T> {
     })
     this.#cleanUp = cleanUp
     this.#unwatch = onAbort(options.signal, (error) => this.reject(error))
-    this.#timer = startTimer(timeout, () => this.reject(timeoutError(describe(), timeout)))
+    this.#deadline = new Deadline(timeout, () => this.reject(timeoutError(describe(), timeout)))
     this.#finished = context.tasks.add(this)
   }
 
@@ -49,7 +49,7 @@ export class CancellableCall<T> implements Task, Outcome<T> {
   }
 
   stopClock(): void {
-    clearTimeout(this.#timer)
+    this.#deadline.cancel()
   }
 
   #settle(error?: Error): boolean {

@@ -1,7 +1,7 @@
 import { runtime, type Bytes, type ResponseHeaders } from '#runtime'
 import { ShotgunError, type ErrorCode } from '../errors.js'
 import { ByteBuffer, KiB, withOwnMemory } from '../util/bytes.js'
-import { startTimer, type Timer } from '../util/timers.js'
+import { Deadline } from '../util/timers.js'
 import { isRedirect } from './redirect.js'
 
 const MAX_EXCERPT = 64 * KiB
@@ -22,7 +22,7 @@ export function statusProblem(statusCode: number, headers: ResponseHeaders): Pro
 export class Refusal {
   readonly code: ErrorCode
   readonly excerpt = new ByteBuffer()
-  readonly #timer: Timer
+  readonly #deadline: Deadline
   readonly #fail: (body: Bytes) => void
 
   constructor(
@@ -34,7 +34,7 @@ export class Refusal {
     const message = `${requestName} was answered with ${description}`
     this.code = code
     this.#fail = (body) => fail(new ShotgunError(code, message, { ...response, body }))
-    this.#timer = startTimer(EXCERPT_WAIT, () => this.finish())
+    this.#deadline = new Deadline(EXCERPT_WAIT, () => this.finish())
   }
 
   add(chunks: Bytes[]): void {
@@ -48,6 +48,6 @@ export class Refusal {
   }
 
   cancel(): void {
-    clearTimeout(this.#timer)
+    this.#deadline.cancel()
   }
 }

@@ -9,7 +9,7 @@ import { discardUnsent } from '../http/streamed-body.js'
 import { withoutQuery } from '../http/target.js'
 import type { Receiver, SendOptions, Transport } from '../http/transport.js'
 import type { StreamNoticeBody } from '../notices.js'
-import { startTimer, Watchdog, type Timer } from '../util/timers.js'
+import { Deadline, Watchdog } from '../util/timers.js'
 import { firstCharacter, judgeContent } from './acceptance.js'
 import type { BodyFormat } from './body-parser.js'
 import type { StreamConfig } from './config.js'
@@ -43,7 +43,7 @@ export class Attempt implements Receiver {
   readonly #config: StreamConfig
   readonly #listener: AttemptListener
   #follower: RedirectFollower | undefined
-  #deadline: Timer
+  #deadline: Deadline | undefined
   #url = ''
   #refusal: Refusal | undefined
   #sawContent = false
@@ -58,7 +58,7 @@ export class Attempt implements Receiver {
     this.number = number
     this.#config = config
     this.#listener = listener
-    this.#deadline = startTimer(config.timeout, () => this.onError(timeoutError(this.name, config.timeout)))
+    this.#deadline = new Deadline(config.timeout, () => this.onError(timeoutError(this.name, config.timeout)))
   }
 
   /** Names it in a message. */
@@ -98,7 +98,7 @@ export class Attempt implements Receiver {
 
   abort(reason?: Error): void {
     this.over = true
-    clearTimeout(this.#deadline)
+    this.#deadline?.cancel()
     this.#restartWatch(true)
     this.#refusal?.cancel()
     this.#follower?.abort(reason)
@@ -152,7 +152,7 @@ export class Attempt implements Receiver {
     const { idleTimeout, eventTimeout } = this.#config.options
     const head = this.head!
     const url = withoutQuery(this.#url)
-    clearTimeout(this.#deadline)
+    this.#deadline?.cancel()
     this.#deadline = undefined
     this.format = format
     this.openedAt = Date.now()

@@ -34,11 +34,42 @@ export function delay(time: number, signal?: AbortSignal): Promise<void> {
   })
 }
 
+/** The longest that a limit is put off because its timer was late. */
+const MAX_GRACE = 1000
+
+/**
+ * A timer that is late shows that the process has stood still. Timers run before sockets are read, so an answer that came
+ * in time may be waiting. It gets as long again to be read.
+ */
+function graceAfter(dueAt: number): number {
+  return Math.min(Date.now() - dueAt, MAX_GRACE)
+}
+
+/** A limit on the wait for an answer. */
+export class Deadline {
+  #timer: Timer
+
+  constructor(limit: number, onExpired: () => void) {
+    const dueAt = Date.now() + limit
+    this.#timer = startTimer(limit, () => {
+      const grace = graceAfter(dueAt)
+      if (grace > 0) this.#timer = startTimer(grace, onExpired)
+      else onExpired()
+    })
+  }
+
+  cancel(): void {
+    clearTimeout(this.#timer)
+    this.#timer = undefined
+  }
+}
+
 /** Calls back after a silence. It never keeps the process alive. */
 export class Watchdog {
   readonly #limit: number
   readonly #onSilence: () => void
   #timer: Timer
+  #dueAt = 0
   #expired = false
 
   constructor(limit: number, onSilence: () => void) {
@@ -49,7 +80,8 @@ export class Watchdog {
   /** Starts the silence from now. */
   reset(): void {
     const timer = this.#timer as NodeTimer
-    if (timer?.refresh) return timer.refresh()
+    this.#dueAt = Date.now() + this.#limit
+    if (timer?.refresh && !this.#expired) return timer.refresh()
     this.stop()
     this.#timer = startBackgroundTimer(this.#limit, () => this.#expire())
   }
@@ -61,9 +93,10 @@ export class Watchdog {
   }
 
   #expire(): void {
-    this.#timer = undefined
+    const report = (): void => runtime.nextTurn(() => this.#expired && this.#onSilence())
+    const grace = graceAfter(this.#dueAt)
     this.#expired = true
-    // After a blocked event loop, timers run before sockets are read. What has arrived meanwhile counts.
-    runtime.nextTurn(() => this.#expired && this.#onSilence())
+    if (grace > 0) this.#timer = startBackgroundTimer(grace, report)
+    else report()
   }
 }

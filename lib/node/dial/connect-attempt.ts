@@ -3,7 +3,7 @@ import type { TLSSocket } from 'node:tls'
 import { hasCode, ShotgunError, toError } from '../../errors.js'
 import type { Protocol } from '../../http/transport.js'
 import { noop } from '../../util/async.js'
-import { startTimer } from '../../util/timers.js'
+import { Deadline } from '../../util/timers.js'
 import type { Settings } from '../options.js'
 import { hostAndPort, type Address, type Origin } from './address.js'
 import type { Hop } from './proxy-route.js'
@@ -79,7 +79,7 @@ export class ConnectAttempt {
 
   async run<T>(startProtocol: StartProtocol<T>): Promise<T> {
     const { connectTimeout } = this.#route.settings
-    const timer = startTimer(connectTimeout, () => {
+    const deadline = new Deadline(connectTimeout, () => {
       this.cancel(this.#explain(new ShotgunError('timeout', `no answer within ${connectTimeout} ms (connectTimeout)`)))
     })
     try {
@@ -90,7 +90,7 @@ export class ConnectAttempt {
           .then(resolve, (error) => this.cancel(this.#explain(toError(error))))
       })
     } finally {
-      clearTimeout(timer)
+      deadline.cancel()
       this.finished = true
       this.#race = undefined
       this.#reject = noop

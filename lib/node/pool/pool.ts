@@ -1,7 +1,7 @@
 import { closedError, ShotgunError } from '../../errors.js'
 import type { Protocol } from '../../http/transport.js'
 import { LinkedList, type ListNode } from '../../util/linked-list.js'
-import { startBackgroundTimer, startTimer, type Timer } from '../../util/timers.js'
+import { Deadline, startBackgroundTimer, type Timer } from '../../util/timers.js'
 import type { HttpConnection, ConnectionOwner, Push } from '../transport/http-connection.js'
 import { dialsWanted, type PoolLimits } from './policy.js'
 
@@ -24,7 +24,7 @@ export interface PoolHost extends Pick<ConnectionOwner, 'onPush' | 'onHttp1Requi
 
 interface Waiter {
   readonly client: PoolClient
-  timer: Timer
+  deadline?: Deadline
 }
 
 export type Wait = ListNode<Waiter>
@@ -79,14 +79,14 @@ export class Pool implements ConnectionOwner {
     if (this.#closed) return void client.onNoConnection(closedError())
     const member = this.#waiters.length === 0 ? this.#leastLoaded() : undefined
     if (member) return void this.#grow(this.#lend(member, client))
-    const wait = this.#waiters.add({ client, timer: undefined }, atFront)
+    const wait = this.#waiters.add({ client }, atFront)
     this.#limitWait(wait, poolTimeout)
     this.#grow()
     return wait
   }
 
   leave(wait: Wait): void {
-    clearTimeout(wait.value.timer)
+    wait.value.deadline?.cancel()
     this.#waiters.remove(wait)
     if (this.#waiters.length === 0) this.#host.onNoneWaiting()
   }
@@ -236,7 +236,7 @@ export class Pool implements ConnectionOwner {
   }
 
   #limitWait(wait: Wait, poolTimeout: number): void {
-    wait.value.timer = startTimer(poolTimeout, () => {
+    wait.value.deadline = new Deadline(poolTimeout, () => {
       // While the pool can grow, the wait is for the network and connectTimeout is its limit.
       if (this.#dialling > 0) return this.#limitWait(wait, poolTimeout)
       const message = `No connection was free within ${poolTimeout} ms; raise poolTimeout or pool.maxConnections`
