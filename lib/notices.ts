@@ -23,7 +23,7 @@ export type StreamNoticeBody =
 /** What the server sent that is not an event. */
 export type TextNotice =
   | { type: 'comment'; text: string }
-  /** A block with no data, and with a line that the standard does not know. */
+  /** A block with no data, and with a name or a line that the standard does not know. */
   | { type: 'ignored'; raw: string }
   /** The response ended inside a block, which was discarded. */
   | { type: 'incomplete'; raw: string }

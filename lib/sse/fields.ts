@@ -17,12 +17,12 @@ export type BlockEvent = Omit<SseEvent, 'id'> & { id: string | undefined }
 /** What some whole blocks say. */
 export interface Fields {
   events: BlockEvent[]
-  /** How many of the events have an id. */
-  ids: number
+  /** How many ids and names the events have between them. */
+  labels: number
   retry: number | undefined
   /** Each with the number of events before it. */
   comments: [after: number, text: string][]
-  /** Whether a line is none that the standard knows. */
+  /** Whether a line is one that the standard says to ignore. */
   hasUnknown: boolean
 }
 
@@ -30,13 +30,14 @@ let fields: Fields | undefined
 
 // The parser keeps nothing from one whole block to the next, so one serves every stream.
 const parser = createParser({
-  onEvent({ event = DEFAULT_EVENT_NAME, data, id }) {
-    if (id !== undefined) fields!.ids++
-    fields!.events.push({ event, data, id })
+  onEvent({ event, data, id }) {
+    if (id !== undefined) fields!.labels++
+    if (event !== undefined) fields!.labels++
+    fields!.events.push({ event: event ?? DEFAULT_EVENT_NAME, data, id })
   },
   onRetry: (retry) => (fields!.retry = retry),
   onComment: (text) => fields!.comments.push([fields!.events.length, text]),
-  onError: ({ type }) => (fields!.hasUnknown ||= type === 'unknown-field'),
+  onError: () => (fields!.hasUnknown = true),
 })
 // Takes it past the start of its input, where it would strip a second byte-order mark.
 parser.feed('\n')
@@ -52,15 +53,15 @@ export function readBlock(block: string): Fields & { name: string; id: string | 
   return { ...result, name, id }
 }
 
-/** Reads many whole blocks at once, unless one has an unknown line, or may have an id and no data. */
+/** Reads many whole blocks at once, unless one has an unknown line, or may have an id or a name and no data. */
 export function readBlocks(blocks: string): Fields | undefined {
   const text = withLineFeeds(blocks)
   const result = parse(text)
-  return result.hasUnknown || result.ids !== countIdLines(text) ? undefined : result
+  return result.hasUnknown || result.labels !== countLabelLines(text) ? undefined : result
 }
 
 function parse(text: string): Fields {
-  const result = (fields = { events: [], ids: 0, retry: undefined, comments: [], hasUnknown: false })
+  const result = (fields = { events: [], labels: 0, retry: undefined, comments: [], hasUnknown: false })
   parser.feed(text)
   fields = undefined
   return result
@@ -71,8 +72,11 @@ function withLineFeeds(text: string): string {
   return text.includes('\r') ? text.replace(/\r\n?/g, '\n') : text
 }
 
-function countIdLines(text: string): number {
-  let count = text.startsWith('id') ? 1 : 0
-  for (let at = text.indexOf('\nid'); at !== -1; at = text.indexOf('\nid', at + 3)) count++
+/** Counts the lines that start as `id` and `event` do. */
+function countLabelLines(text: string): number {
+  let count = 0
+  for (let at = 0; at < text.length; at = text.indexOf('\n', at) + 1 || text.length) {
+    if (text[at] === 'i' || text[at] === 'e') count++
+  }
   return count
 }

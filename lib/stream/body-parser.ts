@@ -9,6 +9,9 @@ import { bodyText, ByteBuffer, LONGEST_TEXT, withOwnMemory } from '../util/bytes
 /** How the body of a response is read: as it comes, as an event stream, or as one JSON text. */
 export type BodyFormat = 'binary' | 'sse' | 'json'
 
+/** A line that has no effect in a block without data: any but a comment, a valid id or a valid retry. */
+const SAYS_MORE = /(^|[\r\n])(?![\r\n:]|(id(:[^\0\r\n]*)?|retry: ?\d+)([\r\n]|$))/
+
 export interface BodySink {
   /** `size` is the memory that it holds. `raw` is the text of an event's block, if that was asked for. */
   onItem(value: SseEvent | Bytes, raw: string | undefined, size: number): void
@@ -60,7 +63,8 @@ export class BodyParser implements BlockSink {
     }
     if (whole && flush) return framer?.flush()
     const raw = json || framer?.unfinished
-    if (raw === undefined) return
+    // What is left then is at most a comment that lacks its line ending.
+    if (raw === undefined) return framer?.flush()
     // A retry field counts once its line is whole, where the others need the block to be.
     const wholeLines = raw.slice(0, Math.max(raw.lastIndexOf('\n'), raw.lastIndexOf('\r')) + 1)
     if (wholeLines.includes('retry:')) this.retry = readBlock(`${wholeLines}\r\r`).retry ?? this.retry
@@ -87,7 +91,7 @@ export class BodyParser implements BlockSink {
   onBlock(text: string, closing: number, size: number): void {
     const fields = readBlock(text)
     const raw = text.slice(0, -closing)
-    if (fields.hasUnknown && fields.events.length === 0) this.#sink.onText({ type: 'ignored', raw })
+    if (fields.events.length === 0 && SAYS_MORE.test(raw)) this.#sink.onText({ type: 'ignored', raw })
     // The framer has told of them.
     fields.comments = []
     this.#pass(fields, [raw], text, characterWidth(text.length, size))

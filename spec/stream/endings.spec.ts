@@ -143,3 +143,23 @@ overEachTransport(
   },
   TRANSPORTS,
 )
+
+describe('what a server sends that is no event', () => {
+  const NOTICES = {
+    'event: complete\n\n': ['ignored event: complete'],
+    'event: a\r\nid: 7\r\n\r\n': ['ignored event: a\r\nid: 7'],
+    'retry: soon\n\n': ['ignored retry: soon'],
+    'id: a\0b\n\n': ['ignored id: a\0b'],
+    ': going down': ['comment going down'],
+    'id: 7\r\nretry: 5\r\n\r\nid\n\n': [],
+  }
+  for (const [wire, expected] of Object.entries(NOTICES)) {
+    it(`gives ${expected.length} notices for ${JSON.stringify(wire)}`, async () => {
+      const { conn } = await HTTP1.setUp((_, response) => feed(response).end(`event: next\ndata: 1\n\n${wire}`))
+      const seen = []
+      const onNotice = ({ type, raw, text }) => type !== 'open' && seen.push(`${type} ${raw ?? text}`)
+      expect(await collect(conn.sse('/', { reconnect: 'never', onNotice }))).to.have.length(1)
+      expect(seen).to.deep.equal(expected)
+    })
+  }
+})
