@@ -1,7 +1,7 @@
 // What `#runtime` is in the web build.
 import type { Runtime } from '../util/runtime.js'
 import { withZone } from '../util/zone.js'
-import { nextTask } from './next-task.js'
+import { nextTask, nextTimer } from './next-task.js'
 
 export type Bytes = Uint8Array
 
@@ -52,6 +52,6 @@ export const runtime: Runtime<Bytes> = {
   decodeText: (bytes) => (utf8 ??= findUtf8()).decode(bytes),
   captureContext: () => withZone((run, argument) => run(argument!)),
   afterMicrotasks: nextTask,
-  nextTurn: (callback) => void setTimeout(callback),
+  nextTurn: nextTimer,
   warn: (message) => console.warn(`ShotgunWarning: ${message}`),
 }

@@ -45,6 +45,23 @@ function captureContext(): InContext {
     executionAsyncId() === id ? run(argument!) : resource.runInAsyncScope(run, null, argument!)
 }
 
+const afterTick: (() => void)[] = []
+let hasFallback = false
+
+/** Jest's fake timers hold back `process.nextTick`. An immediate, one for a turn, then calls back in its place. */
+function afterMicrotasks(callback: () => void): void {
+  const callBack = (): void => afterTick.splice(0).forEach((each) => each())
+  void Promise.resolve().then(() => {
+    if (afterTick.push(callback) === 1) process.nextTick(callBack)
+    if (hasFallback) return
+    hasFallback = true
+    setImmediate(() => {
+      hasFallback = false
+      callBack()
+    })
+  })
+}
+
 /** Calls back once the event loop has read its sockets, whichever phase it is in now. */
 export function afterPoll(callback: () => void): void {
   setImmediate(() => setImmediate(callback))
@@ -63,7 +80,7 @@ export const runtime: Runtime<Bytes> = {
   decodePieces,
   encodeForm: multipart,
   captureContext: () => withZone(captureContext()),
-  afterMicrotasks: (callback) => void Promise.resolve().then(() => process.nextTick(callback)),
+  afterMicrotasks,
   nextTurn: (callback) => void setImmediate(callback),
   warn: (message) => process.emitWarning(message, 'ShotgunWarning'),
   publish: (notice) => notices.hasSubscribers && notices.publish(notice),

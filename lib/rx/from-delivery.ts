@@ -9,7 +9,7 @@ import { stageOf, warnIfOpenedForEvent } from './stage.js'
 
 /**
  * A bare `retry()` or `repeat()` on a feed that ends at once, with no value, would overflow the stack or never let the
- * event loop turn. After so many such ends, each waits for a timer.
+ * event loop turn. After so many such ends, each waits for a turn.
  */
 const MAX_INSTANT_ENDS = 8
 /** In milliseconds. */
@@ -34,7 +34,7 @@ export function fromDelivery<T>(open: (inContext: InContext) => Delivery): (subs
       },
       end(error) {
         const announce = (): void => inContext(() => (error ? subscriber.error(error) : subscriber.complete()))
-        if (isEmpty && Date.now() - startedAt < INSTANT && ++instantEnds > MAX_INSTANT_ENDS) setTimeout(announce)
+        if (isEmpty && Date.now() - startedAt < INSTANT && ++instantEnds > MAX_INSTANT_ENDS) runtime.nextTurn(announce)
         else announce()
       },
     }
