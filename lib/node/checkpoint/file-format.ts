@@ -54,15 +54,17 @@ export async function readCheckpoint(file: string): Promise<Content | undefined>
   })
   if (!stats) return undefined
   if (!stats.isFile()) throw new Error('it is not a file')
+  if (stats.size > MAX_FILE_SIZE) throw damaged(`it is larger than ${MAX_FILE_SIZE} bytes`)
 
-  const { version, lastEventId, feed } = stats.size <= MAX_FILE_SIZE ? parse(await readFile(file)) : {}
+  const { version, lastEventId, feed } = parse(await readFile(file))
   if (typeof version === 'number' && version > VERSION) {
     throw new Error(`it has version ${version}, which needs a later release of shotgun-sse`)
   }
-  if (version === VERSION && typeof lastEventId === 'string') {
-    return { lastEventId, feed: typeof feed === 'string' ? feed : undefined }
+  if (version !== VERSION) throw damaged(`its "version" is ${version === undefined ? 'missing' : `not ${VERSION}`}`)
+  if (typeof lastEventId !== 'string') {
+    throw damaged(`its "lastEventId" is ${lastEventId === undefined ? 'missing' : 'not a string'}`)
   }
-  throw new Error(`it is damaged. Restore it to {"version":${VERSION},"lastEventId":"..."}, or delete it to start over`)
+  return { lastEventId, feed: typeof feed === 'string' ? feed : undefined }
 }
 
 export async function writeCheckpoint(file: string, { lastEventId, feed }: Content): Promise<void> {
@@ -90,12 +92,21 @@ function draftOf(target: string): string {
 
 /** Bytes that do not decode would change the id, so they count as damage. */
 function parse(bytes: Buffer): Record<string, unknown> {
+  let text: string | undefined
+  let content: unknown
   try {
-    const content: unknown = JSON.parse(decodeTextFile(bytes))
-    return isRecord(content) ? content : {}
+    content = JSON.parse((text = decodeTextFile(bytes)))
   } catch {
-    return {}
+    if (text === undefined || text.includes('\0')) throw damaged('it is not UTF-8, or UTF-16 with a byte-order mark')
+    throw damaged(text.trim() === '' ? 'it is empty, and so not JSON' : 'it is not JSON')
   }
+  if (!isRecord(content)) throw damaged('it is not a JSON object')
+  return content
+}
+
+function damaged(reason: string): Error {
+  const remedy = `Restore it to {"version":${VERSION},"lastEventId":"..."}, or delete it to start over`
+  return new Error(`it is damaged: ${reason}. ${remedy}`)
 }
 
 async function synced(path: string, flags: string, content?: Buffer, mode?: number): Promise<void> {

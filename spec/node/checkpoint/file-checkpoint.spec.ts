@@ -34,6 +34,24 @@ describe('fileCheckpoint', () => {
     }
   })
 
+  it('says why a file cannot be read', async () => {
+    for (const [content, reason] of [
+      [Buffer.from(VERSION_1, 'latin1'), 'not UTF-8'],
+      [Buffer.from('{"version":1,"lastEventId":"7"}', 'utf16le'), 'not UTF-8'],
+      [VERSION_1.slice(0, 20), 'not JSON'],
+      ['', 'empty'],
+      ['[]', 'not a JSON object'],
+      ['{"lastEventId":"7"}', '"version" is missing'],
+      ['{"version":"1","lastEventId":"7"}', '"version" is not 1'],
+      ['{"version":1}', '"lastEventId" is missing'],
+      ['{"version":1,"lastEventId":7}', '"lastEventId" is not a string'],
+      [' '.repeat(2 ** 20 + 1), 'larger than'],
+    ]) {
+      await writeFile(file, content)
+      expect((await failure(fileCheckpoint(file).load(), 'checkpoint')).message).to.include(reason)
+    }
+  })
+
   it('refuses a damaged or later file by name, and leaves it as it was', async () => {
     const damaged = [
       '',
