@@ -95,7 +95,9 @@ function readHeaders(given: unknown, overFetch: boolean): HeaderMap {
     // Up to the first separator only: a whole "Name: secret" line may have been given as the name.
     if (!isToken(name)) throw invalid(`The header name ${JSON.stringify(String(name).split(':')[0])} is not valid`)
     const key = name.toLowerCase()
-    if (values === undefined || FRAMING.test(key) || (overFetch && SET_BY_FETCH.test(key))) continue
+    // A length is still of use to us: it shows a streamed body that is cut short.
+    const isLength = key === 'content-length' && IS_VALID[key]!(String(values))
+    if (values === undefined || FRAMING.test(key) || (overFetch && SET_BY_FETCH.test(key) && !isLength)) continue
     for (const value of [values].flat()) {
       const field = readField(name, key, value)
       const earlier = headers.get(key)

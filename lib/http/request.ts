@@ -111,6 +111,7 @@ export function buildRequest(
   if (type && !headers.has('content-type')) setHeader(headers, 'Content-Type', type)
 
   const length = lengthOf(body)
+  if (length !== undefined && base.overFetch) headers.delete('content-length')
   if (length !== undefined) setLength(headers, length, expectsBody(method))
   return { origin: base.origin, method, path, headers, body: length === 0 ? undefined : body }
 }
