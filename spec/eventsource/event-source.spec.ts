@@ -20,6 +20,13 @@ overEachTransport(
       return { source, log, events }
     }
 
+    it('fails for good on an event that is too large, which another attempt would only bring again', async () => {
+      const server = await transport.serve((_, response) => feed(response, `retry: 1\n\ndata: ${'x'.repeat(2 ** 26)}`))
+      const { log } = follow(server.url)
+      await until(() => log.length >= 2)
+      expect([log, server.requests.length]).to.deep.equal([['open 1', 'error 2'], 1])
+    })
+
     it('sets readyState before each event, resumes after an end and a drop, and stops at a 204', async () => {
       const server = await transport.serve((_, response, count) => {
         if (count === 1) feed(response).end(`retry: 1\n${numbered(1, 1)}`)

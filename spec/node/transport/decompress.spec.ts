@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import zlib from 'node:zlib'
 import { expect } from 'chai'
+import { Decompressor } from '../../../lib/node/transport/decompress.js'
 import { collect, dataOf, failure, range, SSE, stalled, turns, until, watch } from '../../support/helpers.js'
 import { cut, feed, H2C, HTTP1, numbered, overEachTransport } from '../../support/servers.js'
 
@@ -118,3 +119,21 @@ overEachTransport(
   },
   [HTTP1, H2C],
 )
+
+describe('a Decompressor', () => {
+  it('has a copy of a lone chunk before the memory of that is used again', async () => {
+    const decompressor = new Decompressor('gzip', { pause() {}, resume() {}, abort() {} })
+    const [read, output] = [zlib.gzipSync('whole'), []]
+    const ended = new Promise((onEnd, onError) => {
+      decompressor.next = { onData: (chunks) => output.push(...chunks), onEnd, onError }
+    })
+    // zlib is still busy with the first when it is given the second.
+    for (const part of [read.subarray(0, 4), read.subarray(4)]) {
+      decompressor.onData([part])
+      part.fill(0)
+    }
+    decompressor.onEnd({})
+    await ended
+    expect(String(Buffer.concat(output))).to.equal('whole')
+  })
+})
