@@ -1,6 +1,7 @@
 // How an event is followed through a pipe. Delivery is synchronous, so while a value is on its way the receipts of
 // the events that it was made from can be kept in one place. Whatever keeps the value takes a hold on them, makes
 // them current again when it passes its result on, and then releases the hold.
+import { sharedByBuilds } from '../util/globals.js'
 import type { Hold, Receipt } from './pending-events.js'
 
 export type Receipts = Receipt | readonly Receipt[]
@@ -13,12 +14,7 @@ interface Current {
   receipts?: Receipts | undefined
 }
 
-const globals = globalThis as Record<symbol, Current | undefined>
-
-/** Global, so that a feed of one build of this package and an operator of the other still work together. */
-export const current: Current = (globals[Symbol.for('shotgun-sse.receipts.3')] ??= {
-  receipts: undefined,
-})
+export const current = sharedByBuilds<Current>('receipts.3', { receipts: undefined })
 
 export function withReceipts<T>(receipts: Receipts | undefined, run: () => T): T {
   const outer = current.receipts

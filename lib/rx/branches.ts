@@ -3,13 +3,12 @@
 import type { Receipt } from '../delivery/pending-events.js'
 import { abandon, fail, listOf, release, type Receipts } from '../delivery/receipts.js'
 import { noop } from '../util/async.js'
-import type { Stage } from './stage.js'
-import { afterVisits } from './visit.js'
+import { afterVisits, type Step } from './visit.js'
 
 interface Branch {
   /** The end of the pipe that feeds the Subject. */
-  readonly fork: Stage
-  readonly first: Stage
+  readonly fork: Step
+  readonly first: Step
 }
 
 type Branched = Receipt & { branches?: Branch[] }
@@ -20,9 +19,9 @@ export function noteBranch(receipts: Receipts, branch: Branch): void {
 
 /** `stage` has left without finishing these events. They fail, unless a branch beside its own stays and `counts`. */
 export function failUnlessBranchStays(
-  stage: Stage,
+  stage: Step,
   receipts: Receipts | undefined,
-  counts: (other: Stage) => boolean,
+  counts: (other: Step) => boolean,
 ): void {
   for (const receipt of listOf(receipts) as Branched[]) {
     const { branches } = receipt
@@ -36,7 +35,7 @@ export function failUnlessBranchStays(
   }
 }
 
-function anotherStays(stage: Stage, branches: Branch[], counts: (other: Stage) => boolean): boolean {
+function anotherStays(stage: Step, branches: Branch[], counts: (other: Step) => boolean): boolean {
   if (wayFrom(stage).some(({ failed }) => failed)) return false
   return branches
     .filter(({ first }) => first.closed && wayFrom(first).includes(stage))
@@ -49,6 +48,6 @@ function anotherStays(stage: Stage, branches: Branch[], counts: (other: Stage) =
 }
 
 /** A stage, and those after it up to the end of its pipe. */
-function wayFrom(stage: Stage): Stage[] {
+function wayFrom(stage: Step): Step[] {
   return stage.destination ? [stage, ...wayFrom(stage.destination)] : [stage]
 }

@@ -3,9 +3,9 @@ import type { CheckpointWriter } from '../delivery/checkpoint-writer.js'
 import type { PendingEvents } from '../delivery/pending-events.js'
 import { isSingle, type Receipts } from '../delivery/receipts.js'
 import { soon } from '../util/async.js'
+import { sharedByBuilds } from '../util/globals.js'
 import type { AnySubscriber } from './subscribers.js'
 import { teardownOf } from './teardown.js'
-import { active } from './visit.js'
 
 /** What a pipe ends with, unless it completes. */
 export type Failure = { error: unknown } | undefined
@@ -20,8 +20,17 @@ export interface PipeEnd extends AnySubscriber {
   whenIdle?(): Promise<unknown>
 }
 
+interface Active {
+  /** The pipe that is stopping its operators, to wait for its last save. */
+  stopping?: Pipe | undefined
+  /** The pipes that are passing their end on to another, and the one that has begun to wait for the last save. */
+  passing?: { pipes: Pipe[]; waiter?: Pipe } | undefined
+}
+
+const active = sharedByBuilds<Active>('ends.1', {})
+
 /** Errors that a subscriber has taken. If one has not ended the pipe, `retry` or `catchError` has dealt with it. */
-const taken = new WeakSet<object>()
+const taken = sharedByBuilds('errors.1', new WeakSet<object>())
 
 /** An operator that only keeps an error until its turn has not taken it. */
 export function noteErrorTaken(error: unknown, isTaken: boolean): void {

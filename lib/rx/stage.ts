@@ -5,6 +5,7 @@
 // So does a subscriber that leaves on it, unless it had passed the event on, or another branch of a shared feed stays.
 import type { CheckpointWriter } from '../delivery/checkpoint-writer.js'
 import { current, fail, listOf, NO_RECEIPTS, withReceipts, type Receipts } from '../delivery/receipts.js'
+import { sharedByBuilds } from '../util/globals.js'
 import { AsyncWarning, warnOfRunningAhead } from './async-warning.js'
 import { failUnlessBranchStays, noteBranch } from './branches.js'
 import { InnerSubscription } from './inner-subscription.js'
@@ -13,6 +14,9 @@ import { destinationOf, intercept, interceptorOf, isFirstValueFrom, isSubscriber
 import { onObserverThrow, reportingThrow, type AnySubscriber, type SubscriberCalls } from './subscribers.js'
 import { Teardown } from './teardown.js'
 import { active, during, runAfterwards, visitBefore, type Visit } from './visit.js'
+
+/** The stage that is being subscribed. */
+const innermost = sharedByBuilds<{ subscribing?: Stage | undefined }>('subscribing.1', {})
 
 /** One subscriber of a pipe. It sees each of its calls first. */
 export class Stage implements SubscriberCalls {
@@ -45,7 +49,7 @@ export class Stage implements SubscriberCalls {
     this.warning = new AsyncWarning(subscriber)
     this.teardown = new Teardown(subscriber, this.pipe)
     // A hand-written operator, like `share`, ends one pipe and feeds another.
-    this.#nextWarning = (destination ?? active.subscribing)?.warning
+    this.#nextWarning = (destination ?? innermost.subscribing)?.warning
     const { receipts } = current
     if (!destination) {
       onObserverThrow(subscriber, () => fail(current.receipts))
@@ -180,14 +184,14 @@ export function stageOf(subscriber: AnySubscriber, destination = destinationOf(s
 
 /** Runs the subscription of a subscriber to its source, which may be the result of an operator. */
 export function subscribing<T>(subscriber: AnySubscriber, subscribe: () => T, toOperator = false): T {
-  const outer = active.subscribing
-  const stage = (active.subscribing = stageOf(subscriber))
+  const outer = innermost.subscribing
+  const stage = (innermost.subscribing = stageOf(subscriber))
   stage.teardown.isOperators = toOperator
   try {
     // What is emitted at once, as by `startWith`, has lost no receipts.
     return stage.destination ? subscribe() : withReceipts(current.receipts ?? NO_RECEIPTS, subscribe)
   } finally {
-    active.subscribing = outer
+    innermost.subscribing = outer
     stage.teardown.isOperators = false
     if (outer?.pipe === stage.pipe) outer.teardown.isOperators = false
   }
@@ -195,7 +199,7 @@ export function subscribing<T>(subscriber: AnySubscriber, subscribe: () => T, to
 
 /** Whether a subscription that is made now is made by an operator, for its own subscriber. */
 export function isInsideOperator(): boolean {
-  return active.subscribing !== undefined
+  return innermost.subscribing !== undefined
 }
 
 /** A stream has receipts of its own, so it cannot hold an event for which an operator has opened it. */

@@ -1,11 +1,18 @@
-import { current, isSingle, withReceipts, type Receipts } from '../delivery/receipts.js'
+import { isSingle, withReceipts, type Receipts } from '../delivery/receipts.js'
 import { soon } from '../util/async.js'
-import type { Pipe } from './pipe.js'
-import type { Stage } from './stage.js'
+import { sharedByBuilds } from '../util/globals.js'
+
+/** A stage, as its place in a pipe. */
+export interface Step {
+  readonly pipe: object
+  readonly destination: Step | undefined
+  readonly closed: boolean
+  readonly failed: boolean
+}
 
 /** One call of a stage's `next`, with a value that a checkpoint depends on. */
 export interface Visit {
-  readonly stage: Stage
+  readonly stage: Step
   readonly receipts: Receipts
   /** A later stage has taken the value, and has stayed. */
   passedOn: boolean
@@ -17,19 +24,12 @@ export interface Visit {
 interface Active {
   /** The innermost visit. There is none while an end is being passed on. */
   visit?: Visit | undefined
-  /** The innermost stage that is being subscribed. */
-  subscribing?: Stage | undefined
-  /** The pipe that is stopping its operators, to wait for its last save. */
-  stopping?: Pipe | undefined
-  /** The pipes that are passing their end on to another, and the one that has begun to wait for the last save. */
-  passing?: { pipes: Pipe[]; waiter?: Pipe } | undefined
   /** How many visits are under way, and what is to run after the outermost. */
   depth: number
   readonly afterwards: (() => void)[]
 }
 
-/** It is kept with the receipts, which both builds of this package share. */
-export const active: Active = ((current as { active?: Active }).active ??= { depth: 0, afterwards: [] })
+export const active = sharedByBuilds<Active>('visits.1', { depth: 0, afterwards: [] })
 
 /** Runs a call of a subscriber, as part of `visit` or of none. */
 export function during(visit: Visit | undefined, receipts: Receipts, call: () => void): void {

@@ -39,3 +39,8 @@ export function listen(target: Listenable, type: string, listener: Listener): ()
 export function baseUrl(): string | undefined {
   return browser.document?.baseURI ?? browser.location?.href
 }
+
+/** One value for the whole process or page, so that the two builds of this package work together. */
+export function sharedByBuilds<T>(name: string, initial: T): T {
+  return ((globalThis as Record<symbol, T | undefined>)[Symbol.for(`shotgun-sse.${name}`)] ??= initial)
+}
