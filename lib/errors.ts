@@ -13,6 +13,7 @@ export type ErrorCode =
   | 'dropped'
   | 'protocol'
   | 'invalid_data'
+  | 'gap'
   | 'checkpoint'
   | 'retries_exhausted'
   | 'aborted'

@@ -29,6 +29,7 @@ export type { MapAsyncOptions, ParseJsonOptions, Schema } from './rx/operators.j
 export type { Stream } from './rx/stream.js'
 export type { SseEvent } from './sse/fields.js'
 export type { ParsedEvent } from './sse/parse-event.js'
-export type { AttemptChanges, AttemptInfo, FeedOptions, RetryInfo, StreamOptions } from './stream/options.js'
+export type { AttemptChanges, AttemptInfo, FeedOptions, Gap, RetryInfo, StreamOptions } from './stream/options.js'
 export type { BinaryRequestOptions, SseRequestOptions } from './stream/options.js'
 export type { Backoff, Reconnect } from './stream/retry.js'
+export type { Sequence } from './stream/sequence.js'

@@ -15,6 +15,8 @@ export type StreamNoticeBody =
   | { type: 'standby' }
   /** The stream has given up its request for the page's sake. It is no failure, and the way back has no delay. */
   | { type: 'suspended'; reason: 'frozen' | 'cached' | 'hidden' }
+  /** `sequence` has left out the event with this id, which had come before. */
+  | { type: 'repeated'; id: string }
   | { type: 'paused' }
   | { type: 'resumed' }
   | TextNotice

@@ -31,7 +31,10 @@ export interface QueueLimit {
 export const DEFAULT_QUEUE_LIMIT: QueueLimit = { entries: 10_000, bytes: 16 * MiB }
 
 /** The memory that an entry takes beside its content. */
-const ENTRY_OVERHEAD = 160
+export const ENTRY_OVERHEAD = 160
+
+/** What a source puts things in. */
+export type Inlet = Pick<Delivery, 'push' | 'pushNotice' | 'advance'>
 
 /** Where the items come from. */
 export interface Source {
@@ -68,6 +71,9 @@ export class Delivery {
   /** Those who hear the end but get no items, because one consumer has them all. */
   watchers: Set<Consumer> | undefined
 
+  /** What the source keeps back behind a gap. It counts against the limit too. */
+  readonly keptBack = { entries: 0, bytes: 0 }
+
   readonly #source: Source
   readonly #limit: QueueLimit
   readonly #items = new Queue<Item>()
@@ -81,9 +87,9 @@ export class Delivery {
   #starting = false
   /** Whether a consumer is being called. It may call back in, and the loop that is running sees what it changed. */
   #delivering = false
-  #aborted = false
-  /** Whether the end is to wait for the work that is running. */
-  #gently = false
+  /** Set once what is queued is no longer wanted. The end waits `gently` for the work that is running. */
+  #aborted: 'at once' | 'gently' | undefined
+  #onDone: (() => void) | undefined
   #endAnnounced = false
 
   constructor(source: Source, limit: QueueLimit) {
@@ -135,6 +141,12 @@ export class Delivery {
     if (!this.outcome) (this.#items.at(-1) ?? this.pending).cursor = cursor
   }
 
+  /** Calls back once every event so far is done. No more may be pushed meanwhile. */
+  whenDone(callback: () => void): void {
+    this.#onDone = callback
+    soon(() => this.drain())
+  }
+
   /** Ends after what is queued. An error replaces an outcome that has not been announced. */
   end(error?: Error): void {
     if (!this.#endAnnounced) {
@@ -149,9 +161,8 @@ export class Delivery {
    */
   abort(error?: Error, gently = false): void {
     if (this.#starting && !this.watchers && !gently) this.#start()
-    this.#gently = gently
     this.paused = false
-    this.#aborted = true
+    this.#aborted = gently ? 'gently' : 'at once'
     if (this.claimed) this.#discardQueue()
     this.end(error)
     abandon(this.#pausedOn.splice(0), 'block')
@@ -219,7 +230,8 @@ export class Delivery {
       }
     }
     this.#checkPressure()
-    const ended = this.#aborted || (this.outcome !== undefined && !this.listening)
+    if (this.#onDone && this.#caughtUp) this.#checkDone()
+    const ended = this.#aborted !== undefined || (this.outcome !== undefined && !this.listening)
     this.pending.writer?.update(ended, !this.#aborted && this.length > 0)
     if (this.outcome && !this.#endAnnounced) this.#conclude()
   }
@@ -266,8 +278,8 @@ export class Delivery {
 
   #checkPressure(): void {
     const { pending, full: wasFull } = this
-    const entries = this.length + pending.entries
-    const bytes = this.#bytes + pending.bytes
+    const entries = this.length + pending.entries + this.keptBack.entries
+    const bytes = this.#bytes + pending.bytes + this.keptBack.bytes
     const limit = this.#limit
     this.full = wasFull
       ? entries > limit.entries / 2 || bytes > limit.bytes / 2
@@ -277,9 +289,19 @@ export class Delivery {
     if (this.full && (!wasFull || pending.working === 0)) pending.flush()
   }
 
+  #checkDone(): void {
+    const { pending } = this
+    // A batch must not wait for events that come only after it.
+    if (pending.working === 0) pending.flush()
+    if (pending.held > 0) return
+    const onDone = this.#onDone
+    this.#onDone = undefined
+    onDone?.()
+  }
+
   #conclude(): void {
     if (this.listening && !(this.#caughtUp && this.#ready)) return
-    if (this.listening && this.#gently && this.pending.working > 0) return
+    if (this.listening && this.#aborted === 'gently' && this.pending.working > 0) return
     const saving = this.pending.writer?.saving
     if (saving) return void saving.then(() => this.drain())
     if (this.claimed && this.length === 0) this.#announceEnd()

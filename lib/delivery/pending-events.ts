@@ -29,6 +29,10 @@ export class PendingEvents implements Progress {
   /** What they count for against the queue's limit. */
   entries = 0
   bytes = 0
+  /** How many are held, counting what `events()` has last returned as one. */
+  held = 0
+  /** Whether anything depends on when an event is done: a checkpoint, or `resync`. */
+  isWatched = false
   /** Holds that stop delivery. */
   blocking = 0
   /** Holds that will be released without further events. */
@@ -37,7 +41,7 @@ export class PendingEvents implements Progress {
   writer: CheckpointWriter | undefined
   stopSignal: AbortSignal | undefined
   /** In the order of delivery, which matters to a checkpoint alone. */
-  readonly #held = new LinkedList<Receipt>()
+  readonly #inOrder = new LinkedList<Receipt>()
   /** Drained after each release. */
   readonly #queue: { drain(): void }
   /** The earliest event that will never be done. */
@@ -50,7 +54,7 @@ export class PendingEvents implements Progress {
   }
 
   get position(): string {
-    const held = this.#held.first?.value
+    const held = this.#inOrder.first?.value
     const failed = this.#failed
     const earliest = held && failed ? (held.order < failed.order ? held : failed) : (held ?? failed)
     return earliest?.before ?? this.cursor
@@ -82,7 +86,7 @@ export class PendingEvents implements Progress {
     if (typeof kind === 'function') this.#flushes.add(kind)
     else this.#countHolds(kind, 1)
     if (receipt.holds++ > 0) return
-    if (this.writer) receipt.node = this.#held.add(receipt)
+    if (this.writer) receipt.node = this.#inOrder.add(receipt)
     this.#countEvent(receipt, 1)
   }
 
@@ -90,7 +94,7 @@ export class PendingEvents implements Progress {
     if (typeof kind === 'function') this.#flushes.delete(kind)
     else this.#countHolds(kind, -1)
     if (--receipt.holds === 0) {
-      if (receipt.node) this.#held.remove(receipt.node)
+      if (receipt.node) this.#inOrder.remove(receipt.node)
       this.#countEvent(receipt, -1)
     }
     this.#queue.drain()
@@ -112,6 +116,7 @@ export class PendingEvents implements Progress {
   }
 
   #countEvent({ size }: Receipt, change: number): void {
+    this.held += change
     if (size > 0) this.entries += change
     this.bytes += change * size
   }

@@ -33,7 +33,7 @@ export class PollQueue {
       const { pending, outcome } = source.delivery
       const before = pending.cursor
       const items = source.delivery.takeAll()
-      if (items[0] && pending.writer) {
+      if (items[0] && pending.isWatched) {
         const receipt = { pending, order: items[0].order, size: 0, before, holds: 0 }
         pending.hold(receipt, noop)
         this.#receipts.push(receipt)

@@ -34,8 +34,8 @@ export function listOf(receipts: Receipts | undefined = NO_RECEIPTS): readonly R
   return isSingle(receipts) ? [receipts] : receipts
 }
 
-export function hasCheckpoint(receipts: Receipts | undefined): boolean {
-  return listOf(receipts).some(({ pending }) => pending.writer)
+export function isWatched(receipts: Receipts | undefined): boolean {
+  return listOf(receipts).some(({ pending }) => pending.isWatched)
 }
 
 /** Whether no more work is to begin on a value, because every stream that it was made from has been stopped. */

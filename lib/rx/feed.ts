@@ -46,7 +46,7 @@ export class Feed<T> extends Observable<T> implements AsyncIterable<T> {
     return Object.assign(new Feed<R>(), { source: this, operator })
   }
 
-  /** As RxJS's `subscribe`. On a feed with a checkpoint, a promise that `next` returns holds its event. */
+  /** As RxJS's `subscribe`. With a checkpoint or `resync`, a promise that `next` returns holds its event. */
   override subscribe(
     observer?: Partial<Observer<T>> | ((value: T) => void) | null,
     error?: Observer<T>['error'] | null,
@@ -58,7 +58,7 @@ export class Feed<T> extends Observable<T> implements AsyncIterable<T> {
     return subscribing(subscriber, () => super.subscribe(subscriber), this.operator !== undefined || wrapped.has(this))
   }
 
-  /** On a feed with a checkpoint, a promise that `next` returns holds its event, and rejects the result if it fails. */
+  /** With a checkpoint or `resync`, a promise that `next` returns holds its event, and rejects the result if it fails. */
   override forEach(next: (value: T) => unknown): Promise<void> {
     return new Promise((complete, error) => this.subscribe(new ObserverEnd({ next, error, complete }, true)))
   }

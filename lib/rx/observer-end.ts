@@ -1,6 +1,6 @@
 import { runtime } from '#runtime'
 import { Subscriber, type Observer } from '#rxjs'
-import { abandon, current, fail, hasCheckpoint, hold, release } from '../delivery/receipts.js'
+import { abandon, current, fail, isWatched, hold, release } from '../delivery/receipts.js'
 import { isThenable } from '../util/async.js'
 import type { PipeEnd } from './pipe.js'
 import { isInsideOperator } from './stage.js'
@@ -42,7 +42,7 @@ export class ObserverEnd<T> extends Subscriber<T> implements PipeEnd {
   protected override _next(value: T): void {
     try {
       const result = this.inContext(this.#callNext, value)
-      if (isThenable(result) && hasCheckpoint(current.receipts)) void this.#holdUntil(result)
+      if (isThenable(result) && isWatched(current.receipts)) void this.#holdUntil(result)
     } catch (error) {
       fail(current.receipts)
       this.#onFailure(error)

@@ -52,6 +52,7 @@ export class Attempt implements Receiver {
   /** Runs from a thaw to the first bytes after it. */
   #thawed: Watchdog | undefined
   #paused = false
+  #excused = false
 
   /** The clock starts here, so that it also covers `beforeAttempt`. */
   constructor(config: StreamConfig, number: number, listener: AttemptListener) {
@@ -84,6 +85,12 @@ export class Attempt implements Receiver {
     this.#paused = paused
     if (paused) this.#follower?.pause()
     else this.#follower?.resume()
+    this.#restartWatch(true)
+  }
+
+  /** While `resync` runs the response is read on, but the server's silence does not count. */
+  setExcused(excused: boolean): void {
+    this.#excused = excused
     this.#restartWatch(true)
   }
 
@@ -182,7 +189,7 @@ export class Attempt implements Receiver {
   }
 
   #restartWatch(sawEvent: boolean): void {
-    if (this.over || this.#paused) {
+    if (this.over || this.#paused || this.#excused) {
       this.#idle?.stop()
       this.#eventless?.stop()
       this.#thawed?.stop()

@@ -13,8 +13,11 @@ export type BodyFormat = 'binary' | 'sse' | 'json'
 const SAYS_MORE = /(^|[\r\n])(?![\r\n:]|(id(:[^\0\r\n]*)?|retry: ?\d+)([\r\n]|$))/
 
 export interface BodySink {
-  /** `size` is the memory that it holds. `raw` is the text of an event's block, if that was asked for. */
-  onItem(value: SseEvent | Bytes, raw: string | undefined, size: number): void
+  /**
+   * `size` is the memory that it holds. `raw` is the text of an event's block, if that was asked for.
+   * `idBefore` is the last event id before an event that has an `id:` line.
+   */
+  onItem(value: SseEvent | Bytes, raw: string | undefined, size: number, idBefore?: string): void
   /** A block without data has moved the id. */
   onId(id: string): void
   onText(notice: TextNotice): void
@@ -48,16 +51,20 @@ export class BodyParser implements BlockSink {
         if (this.#json.length > this.#maxEventSize) throw eventTooLarge(this.#maxEventSize)
       }
     } catch (error) {
-      this.#framer = this.#json = undefined
+      this.discardBody()
       throw error
     }
+  }
+
+  discardBody(): void {
+    this.#framer = this.#json = undefined
   }
 
   /** The body is over, and is `whole` or was cut. `flush` takes a block that is still open for a closed one. */
   endBody(whole: boolean, flush?: boolean): void {
     const framer = this.#framer
     const json = this.#json && bodyText(this.#json.bytes)
-    this.#framer = this.#json = undefined
+    this.discardBody()
     if (whole && json) {
       return this.#sink.onItem({ event: DEFAULT_EVENT_NAME, data: json, id: this.lastEventId }, json, 2 * json.length)
     }
@@ -111,8 +118,9 @@ export class BodyParser implements BlockSink {
       const event = events[index]!
       // Data of several lines is a tree of pieces, ten times its size. Searching it makes it one string, a copy.
       const copied = event.data.includes('\n') ? event.data.length : 0
+      const idBefore = event.id === undefined ? undefined : this.lastEventId
       this.lastEventId = event.id ??= this.lastEventId
-      this.#sink.onItem(event as SseEvent, raws?.[index], (share + copied) * width)
+      this.#sink.onItem(event as SseEvent, raws?.[index], (share + copied) * width, idBefore)
     }
   }
 }

@@ -42,7 +42,7 @@ export interface Rules {
 
 const OUR_RULES: Rules = { judgeResponse, retryDelay }
 
-const NEED_EVENTS = ['checkpoint', 'until', 'acceptJson', 'idOf'] as const
+const NEED_EVENTS = ['checkpoint', 'until', 'acceptJson', 'idOf', 'sequence', 'resync'] as const
 
 interface Start extends Pick<Request, 'method' | 'path'> {
   mode: Mode
@@ -90,6 +90,13 @@ export function configureStream(
 /** Whether another attempt could have a body to send. */
 export function canResend({ request, options }: StreamConfig): boolean {
   return !isSpent(request.body) || options.beforeAttempt !== undefined
+}
+
+/** Throws unless the stream can ask again from an id that `resync` has given. */
+export function checkResumable(config: StreamConfig, id: string): void {
+  const { options } = config
+  if (!canResend(config)) throw invalid('resync has given an id, but a streamed body cannot be sent again')
+  if (sendableId(id, options) === undefined && !options.beforeAttempt) throw invalid(`resync's ${BAD_ID}`)
 }
 
 /** The URL by which a checkpoint knows the feed. */

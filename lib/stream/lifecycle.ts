@@ -1,35 +1,44 @@
 import type { Bytes } from '#runtime'
-import { NavigationWatcher } from '../browser/navigation-watcher.js'
-import { PageWatcher, type PageListener } from '../browser/page-watcher.js'
-import type { Delivery } from '../delivery/delivery.js'
+import type { Delivery, Inlet } from '../delivery/delivery.js'
 import { closedError, hasCode, invalid, ShotgunError, toError } from '../errors.js'
 import { discardUnsent, isSpent } from '../http/streamed-body.js'
 import { isSafe, type Transport } from '../http/transport.js'
-import type { StreamNoticeBody, TextNotice } from '../notices.js'
-import type { SseEvent } from '../sse/fields.js'
+import type { StreamNoticeBody } from '../notices.js'
 import { soon } from '../util/async.js'
 import { browser, listen } from '../util/globals.js'
 import type { InContext } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
 import { Attempt, type AttemptListener, type ResponseHead } from './attempt.js'
-import { BodyParser, type BodyFormat, type BodySink } from './body-parser.js'
-import { canResend, feedUrl, requestFor, type StreamConfig } from './config.js'
-import { nextStep, readRetryAfter } from './retry.js'
+import type { BodyFormat, BodyParser } from './body-parser.js'
+import { canResend, checkResumable, feedUrl, requestFor, type StreamConfig } from './config.js'
+import { EventReader, type ReaderOwner } from './event-reader.js'
+import type { Gap } from './options.js'
+import { PageRules, type PageTenant, type SuspendReason } from './page-rules.js'
+import { Resyncer, type ResyncListener } from './resyncer.js'
+import { nextStep, readRetryAfter, type Step } from './retry.js'
 
 /** An attempt that stays open for this long counts as progress, even on a feed with nothing to say. */
 const HEALTHY_AFTER = 30_000
-/** After a thaw, a stream that loses nothing by reconnecting waits no longer than this for a sign of life. */
-const THAW_WAIT = 2000
 
 /**
  * ```text
  * loading (→ standby) → due → attempting → deciding → waiting → due ...
  * ```
- * `due` lasts while the queue is full, or a stalled consumer would be sent one more read by each attempt.
+ * `due` lasts while the queue is full, or a stalled consumer would be sent one more read by each attempt. It also lasts
+ * while there is a gap, since `resync` may yet name the id to ask from. For the same reason an end waits in `finishing`.
  * `restarting` and `suspended` lead to `due`. Like `stopped`, which is final, they can follow any state after `standby`.
  */
 type State =
-  'loading' | 'standby' | 'due' | 'attempting' | 'deciding' | 'waiting' | 'restarting' | 'suspended' | 'stopped'
+  | 'loading'
+  | 'standby'
+  | 'due'
+  | 'attempting'
+  | 'deciding'
+  | 'waiting'
+  | 'restarting'
+  | 'suspended'
+  | 'finishing'
+  | 'stopped'
 
 /** The stream whose life this is. */
 export interface LifecycleOwner {
@@ -45,63 +54,78 @@ export interface LifecycleOwner {
   notify(notice: StreamNoticeBody): void
 }
 
-/** A stream's attempts, one after another, and the way from their bodies to the queue. */
-export class Lifecycle implements AttemptListener, BodySink, PageListener {
-  readonly #parser: BodyParser
+/** A stream's attempts, one after another, and the waits between them. */
+export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, ResyncListener {
   readonly #config: StreamConfig
+  readonly #transport: Transport
+  readonly #owner: LifecycleOwner
+  readonly #reader: EventReader
+  readonly #parser: BodyParser
+  readonly #resyncer: Resyncer | undefined
+  #page: PageRules | undefined
   #state: State = 'loading'
+  #attempt: Attempt | undefined
   #lastError: Error | undefined
   #hasOpened = false
   /** Whether the running attempt is to be the last. */
   #windingDown = false
-  readonly #transport: Transport
-  readonly #owner: LifecycleOwner
-  #page: PageWatcher | undefined
-  /** Set until the stream has opened, if a navigation could end it. */
-  #navigation: NavigationWatcher | undefined
-  #attempt: Attempt | undefined
   /** Ends the wait that is under way. */
   #stopWaiting: (() => void) | undefined
   /** Retries since the last progress. */
   #failures = 0
-  #sawItem = false
+  /** What a gap has had sent with no delay since the last progress: a request without the id, or one from a new id. */
+  #askedAtOnce: 'without id' | 'from new id' | undefined
+  /** Set from when the server has refused an id until a response opens without it. */
+  #refusal: Gap | undefined
 
   constructor(transport: Transport, config: StreamConfig, owner: LifecycleOwner) {
+    const { resync } = config.options
     this.#transport = transport
     this.#config = config
     this.#owner = owner
-    this.#parser = new BodyParser(this, config.keepsRaw, config.options.maxEventSize)
+    this.#reader = new EventReader(config, this)
+    this.#parser = this.#reader.parser
+    this.#resyncer = resync && new Resyncer(resync, owner.delivery, owner.inContext, this)
   }
 
-  get stopped(): boolean {
-    return this.#state === 'stopped'
+  get isOver(): boolean {
+    return this.#state === 'stopped' || this.#state === 'finishing'
+  }
+
+  get lastEventId(): string {
+    return this.#parser.lastEventId
   }
 
   start(): void {
     const { pending } = this.#owner.delivery
     const begin = (): void => {
       this.#parser.lastEventId = pending.cursor
-      if (!this.stopped) this.#attemptWhenThereIsRoom()
+      if (!this.isOver) this.#attemptWhenReady()
     }
-    const { options, request } = this.#config
-    this.#page = PageWatcher.start(this, options.hiddenTimeout)
-    if (this.#page && this.#canReconnect && isSafe(request.method) && !options.waitForServer)
-      this.#navigation = new NavigationWatcher()
+    this.#page = PageRules.start(this.#config, this)
     pending.cursor = this.#config.firstId
-    if (pending.writer) pending.writer.load(feedUrl(this.#config)).then(begin, (error: Error) => this.#finish(error))
+    if (pending.writer) pending.writer.load(feedUrl(this.#config)).then(begin, (error: Error) => this.finish(error))
     else begin()
   }
 
   stop(): void {
     this.#enter('stopped')
     this.#page?.stop()
-    this.#navigation?.stop()
+    this.#resyncer?.stop()
     discardUnsent(this.#config.request.body)
+  }
+
+  /** Makes no more attempts, and ends the stream after what has come. */
+  finish(error: Error | undefined): void {
+    if (this.isOver) return
+    this.#lastError = error
+    if (this.#hasGap) this.#enter('finishing')
+    else this.#end(error)
   }
 
   /** Another stream has the checkpoint, and this one waits for it. */
   onStandby(): void {
-    if (this.#windingDown) return this.#finish(undefined)
+    if (this.#windingDown) return this.finish(undefined)
     if (this.#state === 'loading') this.#enter('standby')
     this.notify({ type: 'standby' })
   }
@@ -111,19 +135,20 @@ export class Lifecycle implements AttemptListener, BodySink, PageListener {
     this.#windingDown = true
     if (this.#state === 'attempting' || this.#state === 'loading') return
     const isWhole = this.#hasOpened && this.#config.options.until === undefined
-    this.#finish(isWhole ? undefined : (this.#lastError ?? (this.#hasOpened ? closedError() : undefined)))
+    this.finish(isWhole ? undefined : (this.#lastError ?? (this.#hasOpened ? closedError() : undefined)))
   }
 
   restart(): void {
-    if (this.stopped || this.#state === 'restarting' || this.#windingDown) return
+    if (this.isOver || this.#state === 'restarting' || this.#windingDown) return
     if (!canResend(this.#config))
       throw invalid('restart() cannot send a streamed body again; give one from beforeAttempt')
     this.#enter('restarting')
     // The caller may be a callback in the middle of a read.
     soon(() => {
-      if (this.#state === 'restarting') this.#parser.endBody(false)
+      if (this.#state !== 'restarting') return
+      this.#parser.endBody(false)
       this.#lastError = undefined
-      if (this.#state === 'restarting') this.#attemptWhenThereIsRoom()
+      if (this.#state === 'restarting') this.#attemptWhenReady()
     })
   }
 
@@ -131,79 +156,117 @@ export class Lifecycle implements AttemptListener, BodySink, PageListener {
   onPressure(): void {
     const { full, paused } = this.#owner.delivery
     this.#attempt?.setPaused(full || paused)
-    if (this.#state === 'due') this.#attemptWhenThereIsRoom()
-  }
-
-  onPageChange(): void {
-    const mayChange = this.#reasonToSuspend ? ['due', 'attempting', 'waiting'] : ['suspended']
-    if (mayChange.includes(this.#state)) this.#attemptWhenThereIsRoom()
-  }
-
-  /** Once bytes have come during a freeze, Chromium hands over no more of that body, and never fails it. */
-  onThaw(): void {
-    const { timeout } = this.#config
-    this.#attempt?.expectBytesWithin(this.#canResumeById ? Math.min(timeout, THAW_WAIT) : timeout)
+    if (this.#state === 'due') this.#attemptWhenReady()
   }
 
   notify(notice: StreamNoticeBody): void {
-    if (!this.stopped) this.#owner.notify(notice)
+    if (this.#state !== 'stopped') this.#owner.notify(notice)
   }
 
+  // What an attempt tells it
+
   onOpen(head: ResponseHead, notice: StreamNoticeBody): void {
+    const reason = this.#hasOpened ? 'no_id' : 'start'
+    if (this.#resyncer && this.lastEventId === '') this.onGap(this.#refusal ?? { reason, lastEventId: '' })
     this.#hasOpened = true
-    this.#navigation?.stop()
-    this.#navigation = undefined
-    this.#lastError = undefined
+    this.#lastError = this.#refusal = undefined
+    this.#page?.onOpen()
     this.onPressure()
     this.#owner.onOpen(head)
     this.notify(notice)
   }
 
   onBody(chunks: Bytes[], format: BodyFormat): boolean {
-    this.#owner.inContext(() => this.#parser.read(chunks, format))
-    return this.#afterRead()
-  }
-
-  onItem(value: SseEvent | Bytes, raw: string | undefined, size: number): void {
-    const { until, idOf } = this.#config.options
-    const event = value as SseEvent
-    if (this.stopped) return
-    if (typeof until === 'string' && event.data.trim() === until.trim()) return this.#finish(undefined)
-    let isLast: boolean
-    try {
-      if (idOf) this.#setId(event, idOf(event))
-      isLast = typeof until === 'function' && until(event)
-    } catch (error) {
-      return this.#finish(toError(error))
-    }
-    this.#sawItem = true
-    this.#owner.delivery.push(value, size, this.#parser.lastEventId, raw)
-    if (isLast) this.#finish(undefined)
-  }
-
-  onId(id: string): void {
-    this.#owner.delivery.advance(id)
-  }
-
-  onText(notice: TextNotice): void {
-    // This one belongs to the end of an attempt, and must be told even if the consumer leaves first.
-    if (notice.type === 'incomplete') return this.notify(notice)
-    const { length } = notice.type === 'comment' ? notice.text : notice.raw
-    this.#owner.delivery.pushNotice(() => this.#owner.notify(notice), 2 * length)
+    return this.#read(() => this.#parser.read(chunks, format))
   }
 
   onAttemptEnd(error: Error | undefined): void {
     const { name, format, head, openedAt } = this.#attempt!
     const { flushOnEnd, until } = this.#config.options
-    this.#owner.inContext(() => this.#parser.endBody(!error, flushOnEnd))
-    this.#afterRead()
+    this.#read(() => this.#parser.endBody(!error, flushOnEnd))
     // A callback may have cancelled or restarted the stream.
     if (this.#state !== 'attempting') return
-    if (!error && format === 'json') return this.#finish(undefined)
+    if (!error && format === 'json') return this.finish(undefined)
 
-    if (Date.now() - openedAt >= HEALTHY_AFTER && !hasCode(error, 'idle_timeout')) this.#failures = 0
+    if (Date.now() - openedAt >= HEALTHY_AFTER && !hasCode(error, 'idle_timeout')) this.#onProgress()
     if (until !== undefined) error ??= new ShotgunError('dropped', `${name} ended before its last event (until)`)
-    this.#decide(error, head?.statusCode).catch((thrown) => this.#finish(toError(thrown)))
+    this.#decide(error, head?.statusCode).catch((thrown) => this.finish(toError(thrown)))
+  }
+
+  // What its reader asks of it
+
+  get inlet(): Inlet {
+    return this.#hasGap ? this.#resyncer! : this.#owner.delivery
+  }
+
+  onGap(gap: Gap): void {
+    this.#resyncer!.add(gap)
+    this.#attempt!.setExcused(true)
+  }
+
+  notifyLate(notice: StreamNoticeBody): void {
+    this.#owner.notify(notice)
+  }
+
+  // What its resyncer tells it
+
+  onResyncedTo(id: string): void {
+    try {
+      checkResumable(this.#config, id)
+    } catch (error) {
+      return this.#end(error as Error)
+    }
+    const { delivery } = this.#owner
+    const isFirst = this.#askedAtOnce !== 'from new id'
+    this.#enter('restarting')
+    this.#parser.discardBody()
+    delivery.advance((this.#parser.lastEventId = id))
+    this.#lastError = this.#refusal = undefined
+    this.#askedAtOnce = 'from new id'
+    if (this.#windingDown) this.windDown()
+    else if (isFirst) this.#attemptWhenReady()
+    else this.#backOff(undefined)
+    delivery.drain()
+  }
+
+  onResynced(hadEvents: boolean): void {
+    if (hadEvents) this.#onEvents()
+    this.#attempt!.setExcused(this.#hasGap)
+    if (this.#state === 'due') this.#attemptWhenReady()
+    else if (this.#state === 'finishing' && !this.#hasGap) this.#end(this.#lastError)
+    this.#owner.delivery.drain()
+  }
+
+  onResyncFailed(error: Error): void {
+    this.#end(error)
+  }
+
+  // What the page's rules ask of it
+
+  get canReconnect(): boolean {
+    return this.#config.reconnect !== 'never' && canResend(this.#config) && !this.#windingDown
+  }
+
+  get hasResponse(): boolean {
+    return this.#attempt?.format !== undefined
+  }
+
+  expectBytesWithin(limit: number): void {
+    this.#attempt?.expectBytesWithin(limit)
+  }
+
+  onPageChange(): void {
+    const mayChange = this.#page?.reasonToSuspend ? ['due', 'attempting', 'waiting'] : ['suspended']
+    if (mayChange.includes(this.#state)) this.#attemptWhenReady()
+  }
+
+  get #hasGap(): boolean {
+    return this.#resyncer?.hasGap === true
+  }
+
+  #end(error: Error | undefined): void {
+    this.stop()
+    this.#owner.onFinished(error)
   }
 
   /** Every change of state goes through here, and ends what the state before had running. */
@@ -214,22 +277,27 @@ export class Lifecycle implements AttemptListener, BodySink, PageListener {
     if (this.#attempt?.over === false) this.#attempt.abort()
   }
 
-  #setId(event: SseEvent, id: unknown): void {
-    if (id == null) return
-    if (typeof id !== 'string') throw invalid('idOf must return a string or undefined')
-    // The standard ignores an id that holds a NUL.
-    if (!id.includes('\0')) this.#parser.lastEventId = event.id = id
-  }
-
-  #afterRead(): boolean {
-    const sawItem = this.#sawItem
-    this.#sawItem = false
-    if (sawItem) {
-      this.#failures = 0
-      if (!this.stopped) this.#owner.onItems()
+  /** Returns whether it brought an event. One that waits behind a gap may yet be discarded, and so is no progress. */
+  #read(parse: () => void): boolean {
+    const { seen, received } = this.#reader
+    const keptBack = this.#owner.delivery.keptBack.entries
+    try {
+      this.#owner.inContext(parse)
+    } finally {
+      if (this.#reader.received - received > this.#owner.delivery.keptBack.entries - keptBack) this.#onEvents()
     }
     this.#owner.delivery.drain()
-    return sawItem
+    return this.#reader.seen > seen
+  }
+
+  #onEvents(): void {
+    this.#onProgress()
+    if (this.#state !== 'stopped') this.#owner.onItems()
+  }
+
+  #onProgress(): void {
+    this.#failures = 0
+    this.#askedAtOnce = undefined
   }
 
   async #decide(error: Error | undefined, statusCode: number | undefined): Promise<void> {
@@ -244,33 +312,51 @@ export class Lifecycle implements AttemptListener, BodySink, PageListener {
       repeatable: isSafe(request.method),
       // Not twice in a row: the second 401 was the answer to a fresh token.
       mayRefresh: options.beforeAttempt !== undefined && (this.#lastError as ShotgunError)?.statusCode !== 401,
+      mayResync: this.#resyncer !== undefined && this.lastEventId !== '',
     }
     this.#lastError = error
-    if (this.#windingDown || !canResend(this.#config)) return this.#finish(error)
+    if (this.#windingDown || !canResend(this.#config)) return this.finish(error)
     this.#enter('deciding')
     const isOvertaken = (): boolean => this.#state !== 'deciding' || this.#attempt !== attempt
-    if (this.#navigation && statusCode === undefined) {
+    if (this.#page?.navigation && statusCode === undefined) {
       // A request that a navigation has failed says nothing about the address.
-      situation.waitForServer = await this.#navigation.hasNavigated()
+      situation.waitForServer = await this.#page.navigation.hasNavigated()
       if (isOvertaken()) return
     }
-    let step = nextStep(situation)
+    let step: Step = nextStep(situation)
     if (options.shouldRetry) {
       const answer = await this.#owner.inContext(options.shouldRetry, { error, attempt: attempt.number })
       if (isOvertaken()) return
       if (typeof answer === 'boolean') step = answer ? 'retry' : 'stop'
+      else if (answer === 'resync') step = answer
     }
-    if (step === 'stop') this.#finish(error)
+    if (step === 'stop') this.finish(error)
     else if (step === 'refresh') this.#wait(0, error as ShotgunError)
+    else if (step === 'resync') this.#giveUpId(error)
     else this.#backOff(error as ShotgunError | undefined)
+  }
+
+  #giveUpId(error: Error | undefined): void {
+    if (!this.#resyncer) throw invalid("shouldRetry may return 'resync' only if there is a resync option")
+    this.#refusal = {
+      reason: 'refused',
+      lastEventId: this.#refusal?.lastEventId ?? this.lastEventId,
+      ...(error && { error }),
+    }
+    this.#parser.lastEventId = ''
+    if (this.#askedAtOnce) return this.#backOff(error as ShotgunError | undefined)
+    this.#askedAtOnce = 'without id'
+    this.#wait(0, error as ShotgunError | undefined)
   }
 
   #backOff(error: ShotgunError | undefined): void {
     const { backoff, rules } = this.#config
     if (this.#failures >= backoff.attempts) {
       const gaveUp = `${this.#attempt!.name} made no progress in ${backoff.attempts} retries (backoff.attempts)`
-      const message = `${gaveUp}. ${error?.message ?? 'The server ended the response'}`
-      return this.#finish(new ShotgunError('retries_exhausted', message, { cause: error }))
+      const reason = this.#askedAtOnce ? 'It met another gap after resync' : 'The server ended the response'
+      return this.finish(
+        new ShotgunError('retries_exhausted', `${gaveUp}. ${error?.message ?? reason}`, { cause: error }),
+      )
     }
     const retryAfter = readRetryAfter(error?.headers?.['retry-after'], Date.now())
     this.#wait(
@@ -280,7 +366,7 @@ export class Lifecycle implements AttemptListener, BodySink, PageListener {
   }
 
   #wait(delay: number, error: ShotgunError | undefined): void {
-    const wake = (): void => this.#attemptWhenThereIsRoom()
+    const wake = (): void => this.#attemptWhenReady()
     this.#enter('waiting')
     const timer: Timer = startTimer(delay, wake)
     // A page that is back online need not sit out a delay that being offline caused.
@@ -292,32 +378,16 @@ export class Lifecycle implements AttemptListener, BodySink, PageListener {
     this.notify({ type: 'retry', ...(error && { error }), delay, attempt: this.#attempt!.number + 1 })
   }
 
-  get #canReconnect(): boolean {
-    return this.#config.reconnect !== 'never' && canResend(this.#config) && !this.#windingDown
-  }
-
-  get #canResumeById(): boolean {
-    return this.#canReconnect && this.#parser.lastEventId !== ''
-  }
-
-  get #reasonToSuspend(): 'frozen' | 'cached' | 'hidden' | undefined {
-    const { away, longHidden } = this.#page ?? {}
-    // A GET that has no response yet loses nothing either.
-    const hasNothingToLose = this.#canReconnect && !this.#attempt?.format && isSafe(this.#config.request.method)
-    if (away && (this.#canResumeById || hasNothingToLose)) return away
-    return longHidden && this.#canReconnect ? 'hidden' : undefined
-  }
-
-  #suspend(reason: 'frozen' | 'cached' | 'hidden'): void {
+  #suspend(reason: SuspendReason): void {
     this.#enter('suspended')
     this.#parser.endBody(false)
     this.notify({ type: 'suspended', reason })
   }
 
-  #attemptWhenThereIsRoom(): void {
-    const reason = this.#reasonToSuspend
+  #attemptWhenReady(): void {
+    const reason = this.#page?.reasonToSuspend
     if (reason) return this.#suspend(reason)
-    this.#enter(this.#owner.delivery.full ? 'due' : 'attempting')
+    this.#enter(this.#owner.delivery.full || this.#hasGap ? 'due' : 'attempting')
     if (this.#state === 'due') return
     this.#owner.inContext(() => {
       const attempt = (this.#attempt = new Attempt(this.#config, (this.#attempt?.number ?? 0) + 1, this))
@@ -326,7 +396,7 @@ export class Lifecycle implements AttemptListener, BodySink, PageListener {
   }
 
   async #send(attempt: Attempt): Promise<void> {
-    const { lastEventId } = this.#parser
+    const { lastEventId } = this
     const { beforeAttempt } = this.#config.options
     // Never at once, so that a subscriber can be attached, or gone again, before anything is sent.
     await Promise.resolve()
@@ -335,13 +405,7 @@ export class Lifecycle implements AttemptListener, BodySink, PageListener {
     const changes = beforeAttempt && (await this.#owner.inContext(beforeAttempt, info))
     if (attempt.over) return
     const request = this.#owner.inContext(() => requestFor(this.#config, lastEventId, changes ?? undefined))
-    if (isSpent(request.body)) this.#finish(this.#lastError)
+    if (isSpent(request.body)) this.finish(this.#lastError)
     else this.#owner.inContext(() => attempt.send(this.#transport, request, this.#owner))
-  }
-
-  #finish(error: Error | undefined): void {
-    if (this.stopped) return
-    this.stop()
-    this.#owner.onFinished(error)
   }
 }

@@ -20,6 +20,21 @@ import {
 } from '../util/checks.js'
 import { hasMethods, must, nested, oneOf, type Checks } from '../util/checks.js'
 import type { Backoff, Reconnect } from './retry.js'
+import type { Sequence } from './sequence.js'
+
+/** Why `resync` is called. */
+export interface Gap {
+  /**
+   * - `'start'`, `'no_id'`: the first response, or a later one, has opened, and the stream had no id.
+   * - `'sequence'`: that option has found a gap before `event`.
+   * - `'refused'`: the server has refused the id, with `error`, and a response has opened without it.
+   */
+  reason: 'start' | 'no_id' | 'sequence' | 'refused'
+  /** The last event id before the gap, or `''`. */
+  lastEventId: string
+  event?: SseEvent
+  error?: Error
+}
 
 export interface RetryInfo {
   /** What ended the attempt, unless it ended cleanly. `code` and `statusCode` are those of a `ShotgunError`. */
@@ -70,8 +85,21 @@ export interface StreamOptions extends BaseRequestOptions {
   stopSignal?: AbortSignal
   /** Runs before every attempt, and may change it. With it, a 401 gets one more attempt. Default: none. */
   beforeAttempt?: (info: AttemptInfo) => AttemptChanges | void | Promise<AttemptChanges | void>
-  /** Whether to make another attempt, after `backoff`. `undefined`, like the default, leaves it to the usual rules. */
-  shouldRetry?: (info: RetryInfo) => boolean | undefined | PromiseLike<boolean | undefined>
+  /**
+   * Whether to make another attempt, after `backoff`. With `'resync'` it goes without the id, and `resync` is called.
+   * `undefined`, like the default, leaves it to the usual rules.
+   */
+  shouldRetry?: (info: RetryInfo) => boolean | 'resync' | undefined | PromiseLike<boolean | 'resync' | undefined>
+  /**
+   * Judges each event that has an id of its own. A repeat is left out. A gap calls `resync`, or is a `gap` error.
+   * `'consecutive'` is for ids that count up by one. Default: every event is delivered.
+   */
+  sequence?: Sequence
+  /**
+   * Loads the state that missed events would have made: at a start with no id, and at each gap. No event is under way
+   * meanwhile. If it returns an id, the stream asks again from there. `signal` aborts when the stream ends. Default: none.
+   */
+  resync?: (gap: Gap, signal: AbortSignal) => string | void | PromiseLike<string | void>
   /**
    * The last event: the one with this data, which is not delivered, or the first for which this is true, which is.
    * A response that ends before it is `dropped`. Default: no event is the last.
@@ -137,6 +165,8 @@ export const STREAM_CHECKS: Checks<StreamOptions> = {
   stopSignal: aSignal,
   beforeAttempt: aFunction,
   shouldRetry: aFunction,
+  sequence: must("'consecutive' or a function", (value) => value === 'consecutive' || typeof value === 'function'),
+  resync: aFunction,
   until: must('a string or a function', (value) => typeof value === 'string' || typeof value === 'function'),
   acceptJson: aBoolean,
   idleTimeout: aTimeout,

@@ -31,15 +31,20 @@ export interface Situation {
   repeatable: boolean
   /** Whether `beforeAttempt` is there, and has not had its chance at this 401. */
   mayRefresh: boolean
+  /** Whether `resync` is there, and the request had an id. */
+  mayResync: boolean
 }
 
-/** Whether there is to be another attempt, and whether it waits. */
-export function nextStep(situation: Situation): 'stop' | 'refresh' | 'retry' {
+/** A `refresh` has no delay, and a `resync` goes without the id. */
+export type Step = 'stop' | 'refresh' | 'retry' | 'resync'
+
+export function nextStep(situation: Situation): Step {
   const { error, statusCode, reconnect } = situation
   if (statusCode === 204) return 'stop'
   if (!error) return reconnect === 'always' ? 'retry' : 'stop'
   if (!(error instanceof ShotgunError)) return 'stop'
   if (error.code === 'http_status' && error.statusCode === 401) return situation.mayRefresh ? 'refresh' : 'stop'
+  if (error.code === 'http_status' && error.statusCode === 410 && situation.mayResync) return 'resync'
   if (!isTransient(error)) return 'stop'
   if (situation.hasOpened) return reconnect === 'never' ? 'stop' : 'retry'
   const harmless = situation.repeatable || reconnect !== 'never' || error.code === 'connect_failed'

@@ -46,7 +46,7 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener, Entr
 
   /** `inContext` is that of whoever starts it. */
   constructor(context: StreamContext, config: StreamConfig, inContext: InContext) {
-    const { signal, stopSignal, checkpoint, queueLimit } = config.options
+    const { signal, stopSignal, checkpoint, resync, queueLimit } = config.options
     context.tasks.admit(signal)
     this.ref = context.nextRef()
     this.mode = config.mode
@@ -56,6 +56,7 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener, Entr
     this.delivery = new Delivery(this, withDefaults(DEFAULT_QUEUE_LIMIT, queueLimit))
     this.lifecycle = new Lifecycle(context.transport, config, this)
     const { pending } = this.delivery
+    pending.isWatched = checkpoint !== undefined || resync !== undefined
     pending.stopSignal = stopSignal
     pending.writer = checkpoint && new CheckpointWriter(checkpoint, pending, this)
   }
