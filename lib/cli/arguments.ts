@@ -35,6 +35,7 @@ export async function readArguments(args: string[]): Promise<Job | 'help' | 'ver
     protocols: flags['http1.1'] ? ['http/1.1'] : undefined,
     waitForServer: flags.wait,
     until: flags.until,
+    sequence: flags.consecutive ? 'consecutive' : undefined,
     maxEventSize: readNumber(flags['max-event-size'], '--max-event-size'),
     acceptJson: flags['accept-json'],
     checkContentType: !flags['no-check-content-type'],

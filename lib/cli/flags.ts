@@ -29,6 +29,7 @@ Events
       --last-event-id ID       Start after this event
       --id-param NAME          Send the last id in this query parameter, not as Last-Event-ID
       --checkpoint FILE        Start where the last run stopped
+      --consecutive            Ids count up by one: leave out a repeat, and fail at a gap
       --max-event-size BYTES   Default 67108864
       --accept-json            Take a JSON reply as one event
       --no-check-content-type  Read events from a reply of any type
@@ -62,6 +63,7 @@ export const FLAGS = {
   'last-event-id': { type: 'string' },
   'id-param': { type: 'string' },
   checkpoint: { type: 'string' },
+  consecutive: { type: 'boolean' },
   'max-event-size': { type: 'string' },
   'accept-json': { type: 'boolean' },
   'no-check-content-type': { type: 'boolean' },

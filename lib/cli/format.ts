@@ -23,6 +23,8 @@ const ADVICE: [string | RegExp, string][] = [
   ['; check protocols', '; try --http1.1'],
   ['port, scheme and protocols', 'port and scheme'],
   ['(idleTimeout)', '(--idle-timeout)'],
+  ['(sequence)', '(--consecutive)'],
+  ["sequence: 'consecutive'", '--consecutive'],
   ['(until)', '(--until)'],
   [/ \((connectTimeout|keepalive|maxRedirects)\)/, ''],
   ['; send it from beforeAttempt', ''],
@@ -58,6 +60,7 @@ export function forTerminal({ event, data, id }: SseEvent, coloured: boolean): s
 
 export function describeNotice(notice: StreamNotice): string | undefined {
   if (notice.type === 'open' && notice.attempt > 1) return 'Reconnected'
+  if (notice.type === 'repeated') return `Left out a repeat of the event ${excerptOf(notice.id)}`
   if (notice.type === 'ignored') return `Ignored text that is no event: ${excerptOf(notice.raw)}`
   if (notice.type === 'incomplete') return `Discarded unfinished text at the end: ${excerptOf(notice.raw)}`
   if (notice.type !== 'retry') return undefined

@@ -25,6 +25,13 @@ describe('the command', () => {
     expect(await run(url, '--id-param', '')).to.include({ status: 2 })
   })
 
+  it('leaves out a repeat and fails at a gap with --consecutive', async () => {
+    const { url } = await HTTP1.serve((_, response) => feed(response, numbered(1, 2) + numbered(2, 3) + numbered(7, 7)))
+    const { status, stdout, stderr } = await run(url, '--consecutive', '--checkpoint', file)
+    expect([status, stdout, await fileCheckpoint(file).load()]).to.deep.equal([1, '1\n2\n3\n', '3'])
+    expect(stderr).to.match(/repeat of the event 2\n.*"3" and "7" \(--consecutive\)/)
+  })
+
   it('prints data, or JSON, filtered and counted', async () => {
     const { url } = await HTTP1.serve((_, response) =>
       feed(response, 'data: a\ndata: b\n\nevent: e\nid: 1\ndata: c\n\ndata: d\n\n'),
