@@ -5,7 +5,7 @@ import sinon from 'sinon'
 import { EventSource } from '../../lib/eventsource/web.js'
 import { sse } from '../../lib/web.js'
 import { afterTest } from '../support/cleanup.js'
-import { failure, fakeClock, stubNavigator, turns, watch } from '../support/helpers.js'
+import { failure, fakeClock, gate, stubNavigator, turns, watch } from '../support/helpers.js'
 
 const TYPES = ['freeze', 'resume', 'visibilitychange', 'pagehide', 'pageshow', 'beforeunload', 'online']
 
@@ -163,5 +163,15 @@ describe('a stream in a page', () => {
     sinon.stub(globalThis, 'Request').value(Stringifying)
     await failure(sse('/feed', { fetch, method: 'POST', body: of('a') }), 'invalid_argument')
     expect(requests).to.deep.equal([])
+  })
+
+  it('asks again from the id of a resync that ends while it is suspended, once the page is back', async () => {
+    const snapshot = gate()
+    await follow({ lastEventId: '1', sequence: 'consecutive', resync: () => snapshot.opened }, 'id: 5\ndata: a\n\n')
+    document.dispatchEvent(new Event('freeze'))
+    await turns(5, snapshot.open('9'))
+    expect(requests.map(({ id }) => id)).to.deep.equal(['1'])
+    await turns(5, document.dispatchEvent(new Event('resume')))
+    expect(requests.map(({ id }) => id)).to.deep.equal(['1', '9'])
   })
 })

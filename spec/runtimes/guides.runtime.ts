@@ -63,9 +63,9 @@ describe('the guide', () => {
     expect(half.stderr).to.match(/^\ndropped: .*ended before/)
   })
 
-  it('to a change feed stores each change once, through a restart, a move to Redis and a change of replica', async () => {
+  it('to a change feed stores each change once, through a restart, a move to Redis, a change of replica and a server that forgets', async () => {
     const { port, url } = await startRedis()
-    const { cwd, samples, commands, run } = await followUpToServer('docs/guide-change-feed.md', port)
+    const { cwd, samples, server, commands, run } = await followUpToServer('docs/guide-change-feed.md', port)
     const redis = await createClient({ url }).on('error', String).connect()
     afterTest(() => redis.destroy())
 
@@ -77,7 +77,8 @@ describe('the guide', () => {
       expect(await program.exited).to.include({ status: 0, stderr: '' })
       stored.push(...idsOf(program))
     }
-    await interruptLater(run(commands[0]))
+    const initial = run(commands[0])
+    await interruptLater(initial)
     await interruptLater(run(commands[0]))
 
     const [before, after] = samples.find(({ language }) => language === 'diff').code.match(/(?<=^[-+]).*/gm)
@@ -91,11 +92,23 @@ describe('the guide', () => {
     await interruptLater(first)
     await interruptLater(second)
 
-    const ids = range(1, Number(await redis.get('orders:cursor')))
+    const ids = range(
+      Number(/snapshot at (\d+) \(start/.exec(initial.stdout)[1]) + 1,
+      Number(await redis.get('orders:cursor')),
+    )
     const invalid = (await redis.lRange('orders:invalid', 0, -1)).map((event) => JSON.parse(event).id)
     expect(stored).to.deep.equal(ids.filter((id) => id % 10 !== 0))
     expect(invalid).to.deep.equal(ids.filter((id) => id % 10 === 0))
     expect(await redis.hGet('orders', `A${stored.at(-1) % 3}`)).to.equal(stored.at(-1))
+
+    const survivor = run(commands[0])
+    await until(() => survivor.stdout.includes('open'))
+    await redis.hSet('orders', 'gone', 1)
+    server.child.kill()
+    await server.exited
+    run('node server.mjs')
+    await until(() => /\(refused\)[^]*stored/.test(survivor.stdout))
+    expect(await redis.hGet('orders', 'gone')).to.equal(null)
   })
 
   it('to a live page shows the price in several tabs on one request, which another tab takes over', async () => {

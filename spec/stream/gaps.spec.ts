@@ -196,6 +196,20 @@ describe('resync', () => {
     expect(await until(() => checkpoint.saved.length && checkpoint.saved)).to.deep.equal([''])
   })
 
+  it('is called for an event that announces a gap, by the recipe in the docs', async () => {
+    const { conn } = await script(`${blocks(1)}event: reset\ndata: {}\n\n${blocks(7)}`)
+    const gaps = []
+    const events = conn.sse('/', {
+      idOf: ({ event, id }) => (event === 'reset' ? id : undefined),
+      sequence: ({ event }) => (event === 'reset' ? 'gap' : 'next'),
+      resync: ({ reason }) => void gaps.push(reason),
+    })
+    expect([idsOf(await collect(events, 3)), gaps]).to.deep.equal([
+      ['1', '1', '7'],
+      ['start', 'sequence'],
+    ])
+  })
+
   it('is not asked for by a 410 to a request with no id', async () => {
     await failure((await script(410)).conn.sse('/', { resync() {} }), 'http_status')
   })
