@@ -4,7 +4,7 @@ import type { CommonOptions } from '../connection/options.js'
 import { invalid, type ShotgunError } from '../errors.js'
 import { urlOf, type Request } from '../http/request.js'
 import { StreamedBody } from '../http/streamed-body.js'
-import { ID_RULES, type Flow, type IdRules, type Receiver, type Transport } from '../http/transport.js'
+import { STREAM_STATE, type Flow, type StreamState, type Receiver, type Transport } from '../http/transport.js'
 import { noop } from '../util/async.js'
 import { isBytes, toBytes } from '../util/bytes.js'
 import { fetchFailure } from './failure.js'
@@ -18,7 +18,8 @@ type FetchOptions = Pick<CommonOptions, 'fetch' | 'credentials'>
 
 export function fetchTransport({ fetch, credentials }: FetchOptions): Transport {
   return {
-    send: (request, { idRules }, receiver) => new FetchRequest(request, { fetch, credentials }, idRules, receiver),
+    send: (request, { streamState }, receiver) =>
+      new FetchRequest(request, { fetch, credentials }, streamState, receiver),
   }
 }
 
@@ -32,10 +33,12 @@ class FetchRequest implements Flow {
   #resumed: Promise<void> | undefined
   #onResume = noop
 
-  constructor(request: Request, options: FetchOptions, idRules: IdRules | undefined, receiver: Receiver) {
+  constructor(request: Request, options: FetchOptions, streamState: StreamState | undefined, receiver: Receiver) {
     this.#request = request
     this.#receiver = receiver
-    this.#run(options, idRules).catch((error) => this.#fail(fetchFailure(request, error, this.#reader !== undefined)))
+    this.#run(options, streamState).catch((error) =>
+      this.#fail(fetchFailure(request, error, this.#reader !== undefined)),
+    )
   }
 
   pause(): void {
@@ -57,14 +60,17 @@ class FetchRequest implements Flow {
     this.resume()
   }
 
-  async #run({ fetch = globalFetch(), credentials }: FetchOptions, idRules: IdRules | undefined): Promise<void> {
+  async #run(
+    { fetch = globalFetch(), credentials }: FetchOptions,
+    streamState: StreamState | undefined,
+  ): Promise<void> {
     const init = requestInit(this.#request, (error) => this.#fail(error))
     const { signal } = this.#controller
     const response = await fetch(urlOf(this.#request), {
       ...init,
       signal,
       ...(credentials && { credentials }),
-      ...(idRules && { [ID_RULES]: idRules }),
+      ...(streamState && { [STREAM_STATE]: streamState }),
     })
     const [headers, reader] = readResponse(response)
     this.#reader = reader

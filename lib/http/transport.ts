@@ -38,17 +38,21 @@ export interface SendOptions {
    * The receiver copies what it keeps, so a chunk's memory may be used again once `onData` returns.
    */
   forEvents?: boolean
-  idRules?: IdRules | undefined
+  streamState?: StreamState | undefined
 }
 
-/** A stream's options that say where its ids are, if it has any of them. */
-export interface IdRules {
-  idParam?: string | undefined
-  idOf?: ((event: SseEvent) => string | undefined) | undefined
+/** What a stream and `sharedFetch` tell each other. It lasts from one attempt to the next. */
+export interface StreamState {
+  readonly idParam?: string | undefined
+  readonly idOf?: ((event: SseEvent) => string | undefined) | undefined
+  /** Set if the attempt ends only so that the stream can change to another tab's response. */
+  isHandover?: boolean
+  /** Where the stream has got to, as `sharedFetch` sees it. */
+  place?: unknown
 }
 
-/** The key under which `fetch` is given those in its init, for the sake of `sharedFetch`. */
-export const ID_RULES: unique symbol = Symbol.for('shotgun-sse.idRules')
+/** The key under which `fetch` is given that in its init. */
+export const STREAM_STATE: unique symbol = Symbol.for('shotgun-sse.streamState')
 
 /** Hears one response: headers, any data, then the end or an error. An error may also come first. */
 export interface Receiver {

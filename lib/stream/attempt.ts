@@ -7,7 +7,7 @@ import { Refusal, type Problem } from '../http/refusal.js'
 import { describeRequest, type Request } from '../http/request.js'
 import { discardUnsent } from '../http/streamed-body.js'
 import { withoutQuery } from '../http/target.js'
-import type { Receiver, SendOptions, Transport } from '../http/transport.js'
+import type { Receiver, SendOptions, StreamState, Transport } from '../http/transport.js'
 import type { StreamNoticeBody } from '../notices.js'
 import { Deadline, Watchdog } from '../util/timers.js'
 import { firstCharacter, judgeContent } from './acceptance.js'
@@ -67,14 +67,18 @@ export class Attempt implements Receiver {
     return describeRequest(this.#follower?.request ?? this.#config.request)
   }
 
-  send(transport: Transport, request: Request, { ref, inContext }: Pick<SendOptions, 'ref' | 'inContext'>): void {
+  send(
+    transport: Transport,
+    request: Request,
+    { ref, inContext }: Pick<SendOptions, 'ref' | 'inContext'>,
+    streamState: StreamState | undefined,
+  ): void {
     const { mode, options } = this.#config
-    const { maxRedirects = DEFAULT_MAX_REDIRECTS, poolTimeout, idParam, idOf } = options
-    const idRules = idParam || idOf ? { idParam, idOf } : undefined
+    const { maxRedirects = DEFAULT_MAX_REDIRECTS, poolTimeout } = options
     this.#follower = new RedirectFollower(
       transport,
       request,
-      { maxRedirects, poolTimeout, ref, inContext, listener: this.#listener, forEvents: mode === 'sse', idRules },
+      { maxRedirects, poolTimeout, ref, inContext, listener: this.#listener, forEvents: mode === 'sse', streamState },
       this,
     )
   }

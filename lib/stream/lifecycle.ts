@@ -2,7 +2,7 @@ import type { Bytes } from '#runtime'
 import type { Delivery, Inlet } from '../delivery/delivery.js'
 import { closedError, hasCode, invalid, ShotgunError, toError } from '../errors.js'
 import { discardUnsent, isSpent } from '../http/streamed-body.js'
-import { isSafe, type Transport } from '../http/transport.js'
+import { isSafe, type StreamState, type Transport } from '../http/transport.js'
 import type { StreamNoticeBody } from '../notices.js'
 import { soon } from '../util/async.js'
 import { browser, listen } from '../util/globals.js'
@@ -62,6 +62,7 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
   readonly #reader: EventReader
   readonly #parser: BodyParser
   readonly #resyncer: Resyncer | undefined
+  readonly #shared: StreamState | undefined
   #page: PageRules | undefined
   #state: State = 'loading'
   #attempt: Attempt | undefined
@@ -79,12 +80,13 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
   #refusal: Gap | undefined
 
   constructor(transport: Transport, config: StreamConfig, owner: LifecycleOwner) {
-    const { resync } = config.options
+    const { resync, idParam, idOf } = config.options
     this.#transport = transport
     this.#config = config
     this.#owner = owner
     this.#reader = new EventReader(config, this)
     this.#parser = this.#reader.parser
+    this.#shared = config.base.overFetch && config.mode === 'sse' ? { idParam, idOf } : undefined
     this.#resyncer = resync && new Resyncer(resync, owner.delivery, owner.inContext, this)
   }
 
@@ -189,6 +191,7 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
     if (!error && format === 'json') return this.finish(undefined)
 
     if (Date.now() - openedAt >= HEALTHY_AFTER && !hasCode(error, 'idle_timeout')) this.#onProgress()
+    if (this.#shared?.isHandover && !this.#windingDown) return this.#attemptWhenReady()
     if (until !== undefined) error ??= new ShotgunError('dropped', `${name} ended before its last event (until)`)
     this.#decide(error, head?.statusCode).catch((thrown) => this.finish(toError(thrown)))
   }
@@ -220,6 +223,7 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
     const isFirst = this.#askedAtOnce !== 'from new id'
     this.#enter('restarting')
     this.#parser.discardBody()
+    if (this.#shared) this.#shared.place = undefined
     delivery.advance((this.#parser.lastEventId = id))
     this.#lastError = this.#refusal = undefined
     this.#askedAtOnce = 'from new id'
@@ -397,6 +401,7 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
 
   async #send(attempt: Attempt): Promise<void> {
     const { lastEventId } = this
+    if (this.#shared) this.#shared.isHandover = false
     const { beforeAttempt } = this.#config.options
     // Never at once, so that a subscriber can be attached, or gone again, before anything is sent.
     await Promise.resolve()
@@ -406,6 +411,6 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
     if (attempt.over) return
     const request = this.#owner.inContext(() => requestFor(this.#config, lastEventId, changes ?? undefined))
     if (isSpent(request.body)) this.finish(this.#lastError)
-    else this.#owner.inContext(() => attempt.send(this.#transport, request, this.#owner))
+    else this.#owner.inContext(() => attempt.send(this.#transport, request, this.#owner, this.#shared))
   }
 }

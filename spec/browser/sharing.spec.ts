@@ -1,108 +1,10 @@
 import { expect } from 'chai'
 import fc from 'fast-check'
 import sinon from 'sinon'
-import { subscribe } from '../../lib/browser/sharing/shared-fetch.js'
-import { sharedFetch, sse } from '../../lib/web.js'
-import { modelBrowser } from '../support/browser-model.js'
-import { seededRandom } from '../support/chaos.js'
-import { afterTest } from '../support/cleanup.js'
+import { RecentBlocks } from '../../lib/browser/sharing/recent-blocks.js'
+import { sharedFetch } from '../../lib/web.js'
 import { fakeClock, range, stubNavigator, upTo } from '../support/helpers.js'
-
-const URL = 'http://127.0.0.1:1/feed'
-
-/** A server that resumes by id, and a browser whose tabs follow it. With no id it starts at the first event, or `live`. */
-function setUp(clock, { seed = 1, block = (id) => `id: ${id}\ndata: ${id}\n\n`, live = false } = {}) {
-  const random = seededRandom(seed)
-  const server = { last: 0, responses: new Set(), requests: [], status: 200 }
-
-  async function answer(tab, url, { headers, signal }) {
-    const id = new Headers(headers).get('last-event-id') ?? new globalThis.URL(url).searchParams.get('after')
-    server.requests.push(id)
-    await new Promise((resolve) => tab.later(resolve))
-    signal.throwIfAborted()
-    if (server.status !== 200) return new Response('no', { status: server.status })
-    const response = { tab, sent: Number(id ?? (live ? server.last : 0)), rest: '', wake() {} }
-    const body = new ReadableStream(
-      {
-        start: (controller) => void (response.controller = controller),
-        async pull(controller) {
-          while (response.dead || (!response.rest && response.sent === server.last)) {
-            await new Promise((resolve) => (response.wake = resolve))
-          }
-          for (let count = 0; count < 5 && response.sent < server.last; count++) response.rest += block(++response.sent)
-          const length = random() < 0.3 ? Math.ceil(random() * response.rest.length) : Infinity
-          controller.enqueue(Buffer.from(response.rest.slice(0, length)))
-          response.rest = response.rest.slice(length)
-        },
-      },
-      { highWaterMark: 0 },
-    )
-    response.cut = () => server.responses.delete(response) && response.controller.error(new TypeError('cut'))
-    server.responses.add(response)
-    signal.addEventListener('abort', response.cut)
-    return new Response(body, { headers: { 'content-type': 'text/event-stream', 'x-a': '1' } })
-  }
-
-  const browser = modelBrowser(answer, random)
-  const readers = []
-  const responsesOf = (tab) => [...server.responses].filter((response) => response.tab === tab)
-
-  function follow(options = {}) {
-    const [tab, abort] = [browser.openTab(), new AbortController()]
-    const reader = { tab, data: [], notices: [], wait: undefined, leave: () => abort.abort() }
-    const events = sse(URL, {
-      fetch: (url, init) => subscribe(tab, 'name', url, init),
-      signal: abort.signal,
-      queueLimit: { entries: 4 },
-      // A model's freeze does not stop the stream's own timers.
-      timeout: Infinity,
-      onNotice: (notice) => reader.notices.push(notice),
-      ...options,
-    })
-    reader.ended = (async () => {
-      for await (const { data } of events) await (reader.data.push(Number.parseInt(data)), reader.wait)
-    })().catch((error) => (reader.error = error))
-    return Object.assign(reader, {
-      count: (type) => reader.notices.filter((notice) => notice.type === type).length,
-      stall: () => (reader.wait ??= new Promise((resolve) => (reader.onGo = resolve))),
-      go: () => reader.onGo?.((reader.wait = undefined)),
-      crash() {
-        tab.crash()
-        reader.leave()
-      },
-      /** As in Chromium, its responses never go on. */
-      freeze(answers) {
-        tab.freeze(answers)
-        for (const response of responsesOf(tab)) response.dead = true
-      },
-      thaw() {
-        tab.thaw()
-        // The stream would notice by their silence.
-        for (const response of responsesOf(tab)) if (response.dead) response.cut()
-      },
-      index: readers.push(reader),
-    })
-  }
-
-  const stopAll = () => readers.forEach((reader) => (reader.go(), reader.leave()))
-  afterTest(stopAll)
-  return {
-    server,
-    browser,
-    readers,
-    follow,
-    stopAll,
-    leader: () => readers.find(({ tab }) => tab === browser.leader()),
-    pass: (time) => clock.tickAsync(time),
-    send(count) {
-      server.last += count
-      for (const response of server.responses) response.wake()
-    },
-    comment() {
-      for (const response of server.responses) response.wake((response.rest += ': beat\n'))
-    },
-  }
-}
+import { setUp, URL } from '../support/tabs.js'
 
 describe('tabs that share a feed', () => {
   let clock
@@ -141,7 +43,7 @@ describe('tabs that share a feed', () => {
           else if (action === 'open') alive.push(follow())
           else if (action === 'cut') [...server.responses].filter(({ dead }) => !dead).forEach(({ cut }) => cut())
           else if (action === 'junk')
-            for (const { name } of [...browser.channels]) browser.post(name, { version: 1, type: 'blocks' })
+            for (const { name } of [...browser.channels]) browser.post(name, { version: 2, type: 'blocks' })
           else if (action === 'close' || action === 'crash') {
             if (alive.length === 1 || !reader.tab.isRunning) continue
             reader[action === 'close' ? 'leave' : 'crash']()
@@ -161,7 +63,7 @@ describe('tabs that share a feed', () => {
         expect(server.responses.size).to.equal(1)
       } finally {
         stopAll()
-        await pass(1000)
+        await pass(4000)
       }
       expect([browser.channels.size, browser.leader(), clock.countTimers()]).to.deep.equal([0, undefined, 0])
     })
@@ -179,9 +81,9 @@ describe('tabs that share a feed', () => {
       send(2)
       await pass(time)
       for (const reader of readers.filter((other) => other !== first)) {
-        expect([reader.data, reader.count('open'), reader.count('retry')]).to.deep.equal([upTo(4), 1, 0])
+        expect([reader.data, reader.count('open'), reader.count('retry')]).to.deep.equal([upTo(4), 2, 0])
       }
-      expect(server.requests.slice(0, 2)).to.deep.equal([null, '2'])
+      expect(server.requests).to.deep.equal([null, '2'])
     })
   }
 
@@ -199,22 +101,22 @@ describe('tabs that share a feed', () => {
     expect([slow.data, slow.count('retry'), server.requests.length, server.responses.size]).to.deep.equal([
       upTo(100),
       0,
-      2,
+      3,
       1,
     ])
   })
 
-  it('let a newcomer with no id rejoin a quiet feed', async () => {
+  it('let a newcomer with no id keep its request, on which a snapshot may come, until an event shows its place', async () => {
     const { server, follow, pass, send } = setUp(clock, { live: true })
     send(5)
     follow({ lastEventId: '5' })
     await pass(500)
     const late = follow()
     await pass(4000)
-    expect(server.responses.size).to.equal(1)
+    expect(server.responses.size).to.equal(2)
     send(1)
-    await pass(500)
-    expect(late.data).to.deep.equal([6])
+    await pass(2000)
+    expect([late.data, server.responses.size]).to.deep.equal([[6], 1])
   })
 
   it('take a handover for a drop if the events have no ids, and give a newcomer none that are old', async () => {
@@ -301,6 +203,62 @@ describe('tabs that share a feed', () => {
     expect([impatient.count('retry'), server.requests]).to.deep.equal([1, [null, '1']])
   })
 
+  it('send every request through beforeAttempt, timeout and Retry-After', async () => {
+    const { server, follow, leader, pass, send } = setUp(clock)
+    let tokens = 0
+    const readers = [1, 2, 3, 4].map(() => follow({ timeout: 2000, beforeAttempt: () => void tokens++ }))
+    send(1)
+    await pass(500)
+    server.hangs = true
+    const first = leader()
+    first.leave()
+    await pass(1000)
+    expect([tokens, server.requests]).to.deep.equal([7, [null, '1']])
+    Object.assign(server, { hangs: false, status: 429, headers: { 'retry-after': '60' } })
+    await pass(30_000)
+    for (const { notices } of readers.filter((reader) => reader !== first)) {
+      expect(notices.at(-1)).to.include({ type: 'retry' }).and.to.have.property('delay').at.least(60_000)
+    }
+    expect(server.requests.length).to.be.at.most(2 + 3 + 2)
+  })
+
+  it('move a stream that cannot reconnect if it has an id, and show sequence a handover like any reconnect', async () => {
+    const { follow, pass, send } = setUp(clock, { resume: (id) => Math.max(id - 1, 0) })
+    const first = follow()
+    await pass(200)
+    const second = follow({ reconnect: 'never', sequence: 'consecutive' })
+    send(2)
+    await pass(500)
+    first.leave()
+    send(1)
+    await pass(500)
+    expect([second.data, second.notices.map(({ type }) => type)]).to.deep.equal([upTo(3), ['open', 'open', 'repeated']])
+  })
+
+  it('share one request where they are at the same place on a quiet feed', async () => {
+    const { server, follow, pass, send } = setUp(clock, { live: true })
+    send(5)
+    for (const lastEventId of ['5', '1', '2', '5', '3', '4', undefined, undefined])
+      await pass(100, follow({ lastEventId }))
+    await pass(8000)
+    expect(server.responses.size).to.equal(2)
+  })
+
+  it('have one tab of ten replace a holder that hangs', async () => {
+    for (let seed = 1; seed <= 10; seed++) {
+      const { server, follow, leader, pass, send, stopAll } = setUp(clock, { seed })
+      const readers = upTo(10).map(() => follow())
+      send(1)
+      await pass(2000)
+      const first = leader()
+      first.freeze(false)
+      send(1)
+      await pass(10_000)
+      expect([server.requests, readers.filter(({ data }) => data.length === 2).length]).to.deep.equal([[null, '1'], 9])
+      await pass(4000, stopAll())
+    }
+  })
+
   it('ignore a message that is malformed, or from another version', async () => {
     const { server, browser, follow, pass, send } = setUp(clock)
     const sent = []
@@ -316,9 +274,9 @@ describe('tabs that share a feed', () => {
     const forged = range(1, 9).map((ask) => ({ ...blocks, ask: Number(ask), text: 'id: 9\ndata: 9\n\n' }))
     const junk = [
       ...fc.sample(fc.jsonValue(), 50),
-      ...[undefined, null, { version: 1, type: 'constructor' }, { version: 2, type: 'hello', term: 'x' }],
+      ...[undefined, null, { version: 2, type: 'constructor' }, { version: 1, type: 'hello', slot: 0, term: 'x' }],
       ...forged.flatMap((message) => [
-        { ...message, version: 2 },
+        { ...message, version: 1 },
         { ...message, seq: -1 },
         { ...message, position: null },
         { ...message, head: {} },
@@ -333,7 +291,36 @@ describe('tabs that share a feed', () => {
   })
 })
 
+describe('the recent blocks', () => {
+  it('know where the first that is kept begins, once older ones have gone', () => {
+    const position = (id) => ({ id, seen: 'the id', time: 1 })
+    const recent = new RecentBlocks({ id: '', seen: 'nothing', time: 0 })
+    const first = position('1')
+    recent.add([{ text: 'x'.repeat(5 << 20), position: first, hasId: true }])
+    recent.add([{ text: ': beat\n\n', position: first, hasId: false }])
+    // A tab that has had the first block must not be taken back to the start by a comment, or lose its place.
+    expect([recent.has(0), recent.after(1)]).to.deep.equal([false, { text: ': beat\n\n', seq: 2 }])
+  })
+})
+
 describe('sharedFetch', () => {
+  for (const [what, refuse] of Object.entries({
+    channels: () =>
+      sinon
+        .stub(globalThis, 'BroadcastChannel')
+        .value(sinon.stub().throws(new DOMException('insecure', 'SecurityError'))),
+    locks: (request) => request.rejects(new DOMException('insecure', 'SecurityError')),
+    'locks by a throw': (request) => request.throws(new DOMException('insecure', 'SecurityError')),
+  })) {
+    it(`is a plain fetch where the browser refuses ${what}`, async () => {
+      const [fetch, request] = [sinon.stub(globalThis, 'fetch').resolves('direct'), sinon.stub()]
+      stubNavigator({ locks: { request } })
+      refuse(request)
+      expect(await sharedFetch('a')(URL, { headers: { accept: 'text/event-stream' } })).to.equal('direct')
+      expect(fetch.callCount).to.equal(1)
+    })
+  }
+
   it('goes straight to fetch for what is no GET of an event stream, and where there are no locks', async () => {
     const fetch = sinon.stub(globalThis, 'fetch').resolves('direct')
     const locks = { request: sinon.stub() }

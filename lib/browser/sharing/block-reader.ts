@@ -1,5 +1,5 @@
 import { hasCode } from '../../errors.js'
-import type { IdRules } from '../../http/transport.js'
+import type { StreamState } from '../../http/transport.js'
 import { readBlock } from '../../sse/fields.js'
 import { DEFAULT_MAX_EVENT_SIZE, Framer } from '../../sse/framer.js'
 import { toBytes } from '../../util/bytes.js'
@@ -9,6 +9,8 @@ import type { Ending, Head, Position } from './messages.js'
 export interface Block {
   text: string
   position: Position
+  /** Whether it has an id of its own. */
+  hasId: boolean
 }
 
 export interface Read {
@@ -16,11 +18,11 @@ export interface Read {
   ending?: Ending | undefined
 }
 
-/** Reads an event stream as whole blocks, so that a subscriber can change to another response between any two. */
+/** Reads an event stream as whole blocks, each with its place in the feed. */
 export class BlockReader {
   readonly head: Head
   readonly #body: ReadableStreamDefaultReader<Uint8Array>
-  readonly #idOf: IdRules['idOf']
+  readonly #idOf: StreamState['idOf']
   readonly #framer = new Framer(
     { onBlock: (text) => this.#onBlock(text), onComment: (text) => this.#add(`: ${text}\n\n`) },
     DEFAULT_MAX_EVENT_SIZE,
@@ -28,7 +30,7 @@ export class BlockReader {
   readonly #blocks: Block[] = []
   #position: Position
 
-  constructor(response: Response, position: Position, idOf: IdRules['idOf']) {
+  constructor(response: Response, position: Position, idOf: StreamState['idOf']) {
     this.head = { url: response.url, headers: [], retry: undefined }
     response.headers.forEach((value, name) => this.head.headers.push([name, value]))
     this.#body = (response.body as ReadableStream<Uint8Array>).getReader()
@@ -56,16 +58,17 @@ export class BlockReader {
   }
 
   #onBlock(text: string): void {
-    const { id, since } = this.#position
-    const { events, retry, id: newId = id } = readBlock(text)
-    const nextId = (events[0] && this.#idInData({ ...events[0], id: newId })) ?? newId
+    const { events, retry, id: idOfLine } = readBlock(text)
+    const lastId = this.#position.id
+    const id = (events[0] && this.#idInData({ ...events[0], id: idOfLine ?? lastId })) ?? idOfLine
     this.head.retry = retry ?? this.head.retry
-    this.#position = { id: nextId, since: nextId === id ? since + events.length : 0 }
-    this.#add(withoutComments(text))
+    if (id !== undefined && id !== lastId) this.#position = { id, seen: 'the id', time: Date.now() }
+    else if (events.length > 0) this.#position = { id: lastId, seen: 'more', time: Date.now() }
+    this.#add(withoutComments(text), id !== undefined)
   }
 
   /** A throw is for the stream to report, when the event reaches it. */
-  #idInData(event: Parameters<NonNullable<IdRules['idOf']>>[0]): string | undefined {
+  #idInData(event: Parameters<NonNullable<StreamState['idOf']>>[0]): string | undefined {
     try {
       const id = this.#idOf?.(event)
       return typeof id === 'string' && !id.includes('\0') ? id : undefined
@@ -74,8 +77,8 @@ export class BlockReader {
     }
   }
 
-  #add(text: string): void {
-    this.#blocks.push({ text, position: this.#position })
+  #add(text: string, hasId = false): void {
+    this.#blocks.push({ text, position: this.#position, hasId })
   }
 }
 

@@ -1,13 +1,22 @@
-// What tabs say to each other. Only `join` and the first `hello` go to all; the rest is on one subscriber's channel.
+// What tabs say to each other. `join`, `probe`, `offer` and the first `hello` go to all; the rest is on one subscriber's channel.
 import { isObject } from '../../util/checks.js'
 
 /** It is in the names of locks and channels too, so tabs of another version share among themselves. */
-export const VERSION = 1
+export const VERSION = 2
 
-/** A place in a feed: the last event id, and how many events have come since that changed. */
+/** A place in a feed. Only an id is the same on every connection, so it is told from the last one. */
 export interface Position {
   id: string
-  since: number
+  /** No event has come yet; or the last was the first with this id; or more have come since, with the same or none. */
+  seen: 'nothing' | 'the id' | 'more'
+  /** When the last event was read, or 0. */
+  time: number
+}
+
+/** A place in one response: the name of its publisher, and the number of a block. */
+export interface Cursor {
+  term: string
+  seq: number
 }
 
 /** The head of the shared response, and its latest `retry:`. */
@@ -23,26 +32,32 @@ export interface Ending {
   tail: string
 }
 
-/** A `term` names one publisher. An `ask` numbers one pull, and its answer. */
+/** A `slot` numbers one lock, a `term` names one publisher, and an `ask` numbers one pull and its answer. */
 export type Message =
-  | { type: 'join'; subscriber: string }
+  | { type: 'join'; slot: number; subscriber: string }
   /** A publisher says `hello` to all when it begins, and to a subscriber that joins. */
-  | { type: 'hello' | 'ping' | 'pong'; term: string }
-  /** With `seq` it asks for what follows that block, and waits. Without, it asks what follows `position`.
-   * `canWait` if it has no request of its own, and so can wait for the publisher's response to come. */
-  | { type: 'pull'; term: string; ask: number; position: Position; seq: number | undefined; canWait: boolean }
+  | { type: 'hello'; slot: number; term: string }
+  | { type: 'ping' | 'pong'; term: string }
+  /** Asks for what follows the block `seq`, or else `position`. The first is answered with the head, and at once. */
+  | { type: 'pull'; term: string; ask: number; position: Position; seq: number | undefined; isFirst: boolean }
+  /** `position` is left out if the text has not changed it. */
   | {
       type: 'blocks'
       term: string
       ask: number
       text: string
       seq: number
-      position: Position
-      head: Head | undefined
-      ending: Ending | undefined
+      position?: Position
+      head?: Head
+      ending?: Ending
     }
-  /** The publisher does not have what follows that position. `latest` is its own. */
-  | { type: 'miss'; term: string; ask: number; latest: Position }
+  /** The publisher does not have what follows, or cannot be certain what does. */
+  | { type: 'miss'; term: string; ask: number }
+  /** Asks the publishers below `slot` whether one could go on from here. `isQuiet` if its response has had no event. */
+  | { type: 'probe'; slot: number; subscriber: string; position: Position; isQuiet: boolean }
+  | { type: 'offer'; slot: number; subscriber: string; position: Position }
+  /** A tab in that higher slot is at the same id, and cannot come down. So the subscriber is to probe it in turn. */
+  | { type: 'look'; term: string; slot: number }
   /** `silent` when the subscriber leaves because it has heard nothing from the server for too long. */
   | { type: 'leave'; term: string; silent: boolean }
 
@@ -62,7 +77,7 @@ const shape =
   (value) =>
     isObject(value) && Object.entries(tests).every(([key, test]) => test(value[key]))
 
-const position = shape({ id: text, since: count })
+const position = shape({ id: text, seen: text, time: count })
 const pair: Test = (value) => Array.isArray(value) && value.length === 2 && value.every(text)
 const head = shape({
   url: text,
@@ -72,13 +87,24 @@ const head = shape({
 const ending = shape({ kind: (value) => value === 'end' || value === 'drop' || value === 'too_large', tail: text })
 
 const SHAPES: Record<Message['type'], Test> = {
-  join: shape({ subscriber: text }),
-  hello: shape({ term: text }),
+  join: shape({ slot: count, subscriber: text }),
+  hello: shape({ slot: count, term: text }),
   ping: shape({ term: text }),
   pong: shape({ term: text }),
-  pull: shape({ term: text, ask: count, position, seq: optional(count), canWait: flag }),
-  blocks: shape({ term: text, ask: count, text, seq: count, position, head: optional(head), ending: optional(ending) }),
-  miss: shape({ term: text, ask: count, latest: position }),
+  pull: shape({ term: text, ask: count, position, seq: optional(count), isFirst: flag }),
+  blocks: shape({
+    term: text,
+    ask: count,
+    text,
+    seq: count,
+    position: optional(position),
+    head: optional(head),
+    ending: optional(ending),
+  }),
+  miss: shape({ term: text, ask: count }),
+  probe: shape({ slot: count, subscriber: text, position, isQuiet: flag }),
+  offer: shape({ slot: count, subscriber: text, position }),
+  look: shape({ term: text, slot: count }),
   leave: shape({ term: text, silent: flag }),
 }
 

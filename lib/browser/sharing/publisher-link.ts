@@ -2,51 +2,56 @@ import { noop } from '../../util/async.js'
 import type { Message, MessageOf, Position } from './messages.js'
 import { openChannel, uniqueName, type Channel, type Tab } from './tab.js'
 
-const TICK = 500
-/**
- * A publisher is taken for frozen once it has been silent for so many ticks, and for so long. Time alone would mislead
- * a tab that has just thawed, and a hidden tab's ticks are slow.
- */
-const SILENT_TICKS = 3
-const SILENT_TIME = 3000
-
-export type Answer = MessageOf<'blocks'> | MessageOf<'miss'>
+export const TICK = 750
+/** A tab is taken for hung after so many. They are counted, since the time would mislead a tab that has just thawed. */
+export const SILENT_TICKS = 4
 
 export interface LinkListener {
-  /** There is a publisher, or another than before. */
-  onPublisher(): void
-  onAnswer(answer: Answer): void
+  /** A publisher has answered, for the first time or again. Any pull is forgotten. */
+  onPublisher(term: string): void
+  onAnswer(answer: MessageOf<'blocks' | 'miss'>): void
+  onOffer(offer: MessageOf<'offer'>): void
+  onLook(slot: number): void
   onTick(): void
-  onSilence(): void
+  /** `name` is the same in the tabs that notice it together, and another if it lasts. */
+  onSilence(name: string): void
 }
 
-/** A subscriber's side of the talk with whichever tab is the publisher. It has one pull at a time. */
+/** A subscriber's side of the talk with whichever tab has the lock of one slot. It has one pull at a time. */
 export class PublisherLink {
   term: string | undefined
   /** Whether a pull is waiting for its answer. */
   asking = false
+  readonly slot: number
   readonly #tab: Tab
   readonly #listener: LinkListener
   readonly #name = uniqueName()
   readonly #everyone: Channel
   readonly #own: Channel
   #lastAsk = 0
-  #heardAt = Date.now()
   #silentTicks = 0
   #cancelTick = noop
 
-  constructor(tab: Tab, key: string, listener: LinkListener) {
+  constructor(tab: Tab, key: string, slot: number, listener: LinkListener) {
+    this.slot = slot
     this.#tab = tab
     this.#listener = listener
-    this.#everyone = openChannel(tab, key, (message) => message.type === 'hello' && this.#onNewPublisher(message.term))
+    this.#everyone = openChannel(tab, key, (message) => {
+      if (message.type === 'offer' && message.subscriber === this.#name) listener.onOffer(message)
+      else if (message.type === 'hello' && message.slot === slot && message.term !== this.term) this.#joinAnew()
+    })
     this.#own = openChannel(tab, `${key} ${this.#name}`, (message) => this.#onMessage(message))
-    this.#join()
+    this.#joinAnew()
     this.#cancelTick = tab.startTimer(TICK, () => this.#tick())
   }
 
-  pull(position: Position, seq: number | undefined, canWait: boolean): void {
+  pull(position: Position, seq: number | undefined, isFirst: boolean): void {
     this.asking = true
-    this.#own.send({ type: 'pull', term: this.term!, ask: ++this.#lastAsk, position, seq, canWait })
+    this.#own.send({ type: 'pull', term: this.term!, ask: ++this.#lastAsk, position, seq, isFirst })
+  }
+
+  probe(slot: number, position: Position, isQuiet: boolean): void {
+    this.#everyone.send({ type: 'probe', slot, subscriber: this.#name, position, isQuiet })
   }
 
   close(silent: boolean): void {
@@ -57,48 +62,36 @@ export class PublisherLink {
   }
 
   #join(): void {
-    this.#everyone.send({ type: 'join', subscriber: this.#name })
+    this.#everyone.send({ type: 'join', slot: this.slot, subscriber: this.#name })
   }
 
-  /** It follows that one from when its `join` has been answered. */
-  #onNewPublisher(term: string): void {
-    if (term === this.term) return
+  #joinAnew(): void {
     this.term = undefined
-    this.asking = false
-    this.#heard()
+    this.#silentTicks = 0
     this.#join()
   }
 
   #onMessage(message: Message): void {
     // A publisher that was deposed while it was frozen may still answer, so one that is alive is not given up for it.
     if (message.type === 'hello' && (this.term === undefined || this.#silentTicks > 1)) {
-      if (this.term !== message.term) this.#heard()
       this.term = message.term
       this.asking = false
-      return this.#listener.onPublisher()
-    }
-    if (message.type === 'join' || message.term !== this.term) return
-    if (message.type === 'pong') this.#heard()
+      this.#listener.onPublisher(message.term)
+    } else if (message.type === 'pong' && message.term === this.term) this.#silentTicks = 0
+    else if (message.type === 'look') this.#listener.onLook(message.slot)
     else if ((message.type === 'blocks' || message.type === 'miss') && this.asking && message.ask === this.#lastAsk) {
       this.asking = false
       this.#listener.onAnswer(message)
     }
   }
 
-  #heard(): void {
-    this.#heardAt = Date.now()
-    this.#silentTicks = 0
-  }
-
   #tick(): void {
     this.#cancelTick = this.#tab.startTimer(TICK, () => this.#tick())
-    if (++this.#silentTicks > SILENT_TICKS && Date.now() - this.#heardAt >= SILENT_TIME) {
-      this.#heard()
-      return this.#listener.onSilence()
-    }
     // The publisher may have forgotten it, or may be one whose hello it missed.
-    if (!this.term || this.#silentTicks > 1) this.#join()
+    if (!this.term || this.#silentTicks > 0) this.#join()
     if (this.term) this.#own.send({ type: 'ping', term: this.term })
+    const silence = this.#silentTicks++
+    if (silence > 0 && silence % SILENT_TICKS === 0) this.#listener.onSilence(`${this.term} ${silence}`)
     this.#listener.onTick()
   }
 }

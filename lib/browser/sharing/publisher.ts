@@ -1,60 +1,56 @@
 import { noop } from '../../util/async.js'
 import type { BlockReader } from './block-reader.js'
 import type { Ending, Message, MessageOf, Position } from './messages.js'
+import { SILENT_TICKS } from './publisher-link.js'
 import { RecentBlocks } from './recent-blocks.js'
 import { openChannel, uniqueName, type Channel, type Tab } from './tab.js'
 
-/** Firefox and WebKit fail the requests of a page that is closing. If it is, the others are to see a handover, not a drop. */
-const DROP_DELAY = 200
-/** The longest that it keeps the lock after the response has ended, for subscribers to hear of that. */
-const LINGER = 500
-/** A subscriber that it cannot serve may be ahead of it. After each such, it reads for so long without being asked. */
-const HURRY = 1000
+/**
+ * The longest that it keeps the lock after the response has ended, for subscribers to hear of that. A drop waits as long
+ * before it is told: Firefox and WebKit fail the requests of a page that is closing, and that is to be a handover.
+ */
+const GRACE = 250
 /** Where a feed has no ids, a new subscriber gets the response from its start only for so long. */
 const REPLAY_WITHOUT_IDS = 1000
-/** A subscriber that has been silent so long has crashed, or will join again. Hidden tabs ping once a minute. */
-const FORGET_AFTER = 150_000
 
 interface Member {
   readonly channel: Channel
-  heardAt: number
-  /** Whether it has been given any of this response. */
-  served: boolean
+  silentTicks: number
   /** Its pull, while that waits for an answer. */
-  pull: MessageOf<'pull'> | undefined
+  pull?: MessageOf<'pull'> | undefined
 }
 
 /**
- * Serves one response to the subscribers of all tabs, its own among them, for as long as its tab holds the lock.
+ * Serves one response to the subscribers of all tabs, its own among them, for as long as its tab holds a slot's lock.
  * Each pulls at its own pace. It reads at that of the fastest, and keeps nothing for any one of them.
  */
 export class Publisher {
   readonly term = uniqueName()
+  readonly members = new Map<string, Member>()
+  ending: Ending | undefined
   readonly #tab: Tab
   readonly #key: string
+  readonly #slot: number
   readonly #onStopped: () => void
-  readonly #channel: Channel
-  readonly #members = new Map<string, Member>()
+  readonly #everyone: Channel
   readonly #recent: RecentBlocks
   #reader: BlockReader | undefined
-  #openedAt = 0
-  #hurryUntil = 0
+  #openedAt = Infinity
   #reading = false
-  #ending: Ending | undefined
   #cancelTimer = noop
   #stopped = false
 
-  constructor(tab: Tab, key: string, start: Position, onStopped: () => void) {
+  constructor(tab: Tab, key: string, slot: number, start: Position, onStopped: () => void) {
     this.#tab = tab
     this.#key = key
+    this.#slot = slot
     this.#onStopped = onStopped
     this.#recent = new RecentBlocks(start)
-    this.#channel = openChannel(tab, key, (message) => message.type === 'join' && this.#onJoin(message.subscriber))
-    this.#channel.send({ type: 'hello', term: this.term })
-  }
-
-  get hasEnded(): boolean {
-    return this.#ending !== undefined
+    this.#everyone = openChannel(tab, key, (message) => {
+      if (message.type === 'join' && message.slot === slot) this.#onJoin(message.subscriber)
+      else if (message.type === 'probe' && message.slot > slot) this.#onProbe(message)
+    })
+    this.#everyone.send({ type: 'hello', slot, term: this.term })
   }
 
   /** The response has come. */
@@ -64,37 +60,50 @@ export class Publisher {
     this.#answerAll()
   }
 
+  /** A subscriber that is silent has crashed, or will join again. */
+  onTick(): void {
+    for (const [name, member] of this.members) if (++member.silentTicks > 2 * SILENT_TICKS) this.#forget(name)
+  }
+
   stop(): void {
     if (this.#stopped) return
     this.#stopped = true
     this.#cancelTimer()
-    this.#channel.close()
-    for (const { channel } of this.#members.values()) channel.close()
-    this.#members.clear()
+    this.#everyone.close()
+    for (const { channel } of this.members.values()) channel.close()
+    this.members.clear()
     this.#onStopped()
   }
 
   #onJoin(name: string): void {
-    for (const [other, { heardAt }] of this.#members) if (Date.now() - heardAt > FORGET_AFTER) this.#forget(other)
     // One that comes after the end is a new attempt, and is to wait for the next response.
-    if (this.#stopped || (this.#ending && !this.#members.has(name))) return
-    const member = this.#members.get(name) ?? {
+    if (this.ending && !this.members.has(name)) return
+    const member = this.members.get(name) ?? {
       channel: openChannel(this.#tab, `${this.#key} ${name}`, (message) => this.#onMessage(name, message)),
-      heardAt: Date.now(),
-      served: false,
-      pull: undefined,
+      silentTicks: 0,
     }
-    this.#members.set(name, member)
-    member.channel.send({ type: 'hello', term: this.term })
+    this.members.set(name, member)
+    member.channel.send({ type: 'hello', slot: this.#slot, term: this.term })
+  }
+
+  /** To start this response over would be a reconnect, which may repeat an event. That will do only for one that has had none. */
+  #onProbe({ slot, subscriber, position, isQuiet }: MessageOf<'probe'>): void {
+    const recent = this.#recent
+    if (!this.#reader || this.ending) return
+    if (recent.find(position) !== undefined || (isQuiet && recent.startsAt(position))) {
+      this.#everyone.send({ type: 'offer', slot: this.#slot, subscriber, position })
+    } else if (recent.latest.seen === 'nothing' && recent.latest.id === position.id && !this.members.has(subscriber)) {
+      for (const { channel } of this.members.values()) channel.send({ type: 'look', term: this.term, slot })
+    }
   }
 
   #onMessage(name: string, message: Message): void {
-    const member = this.#members.get(name)
-    if (!member || message.type === 'join' || message.term !== this.term) return
-    member.heardAt = Date.now()
+    const member = this.members.get(name)
+    if (!member || !('term' in message) || message.term !== this.term) return
+    member.silentTicks = 0
     // Through a timer, since a frozen tab may still get messages, and must not seem alive.
     if (message.type === 'ping') this.#tab.startTimer(0, () => member.channel.send({ type: 'pong', term: this.term }))
-    else if (message.type === 'leave' && message.silent && member.served) this.stop()
+    else if (message.type === 'leave' && message.silent) this.stop()
     else if (message.type === 'leave') this.#forget(name)
     else if (message.type === 'pull') {
       member.pull = message
@@ -104,64 +113,61 @@ export class Publisher {
   }
 
   #forget(name: string): void {
-    this.#members.get(name)?.channel.close()
-    this.#members.delete(name)
-    if (this.#ending && this.#members.size === 0) this.stop()
+    this.members.get(name)?.channel.close()
+    this.members.delete(name)
+    if (this.ending && this.members.size === 0) this.stop()
   }
 
   #answerAll(): void {
-    for (const member of this.#members.values()) this.#answer(member)
+    for (const member of this.members.values()) this.#answer(member)
     void this.#readOn()
   }
 
   #answer(member: Member): void {
     const { pull, channel } = member
     const recent = this.#recent
-    if (!pull || (!this.#reader && pull.canWait)) return
+    if (!pull) return
     const reply = { term: this.term, ask: pull.ask }
-    const from = this.#reader && (pull.seq ?? this.#find(pull.position))
-    if (from === undefined || !recent.has(from)) {
-      member.pull = undefined
-      this.#hurryUntil = Date.now() + HURRY
-      return channel.send({ type: 'miss', ...reply, latest: recent.latest })
-    }
-    if (pull.seq === recent.last && !this.#ending) return
-    const blocks = recent.after(from)
-    const head = pull.seq === undefined ? this.#reader!.head : undefined
+    const from = pull.seq ?? this.#find(pull.position)
+    const isKept = from !== undefined && recent.has(from)
+    if (isKept && (!this.#reader || (from === recent.last && !pull.isFirst && !this.ending))) return
     member.pull = undefined
-    member.served = true
+    if (!isKept) return channel.send({ type: 'miss', ...reply })
+    const blocks = recent.after(from)
+    const ending = blocks.seq === recent.last ? this.ending : undefined
     channel.send({
       type: 'blocks',
       ...reply,
       ...blocks,
-      head,
-      ending: blocks.seq === recent.last ? this.#ending : undefined,
+      ...(pull.isFirst && { head: this.#reader!.head }),
+      ...(ending && { ending }),
     })
   }
 
   #find(position: Position): number | undefined {
-    const hasNoIds = position.id === '' && position.since === 0 && this.#recent.latest.id === ''
-    if (!hasNoIds) return this.#recent.find(position)
-    const isYoung = Date.now() - this.#openedAt < REPLAY_WITHOUT_IDS
-    return (isYoung ? this.#recent.find(position) : undefined) ?? this.#recent.last
+    const recent = this.#recent
+    const start = recent.startsAt(position) ? 0 : undefined
+    if (position.id === '' && recent.latest.id === '') {
+      return (Date.now() - this.#openedAt < REPLAY_WITHOUT_IDS ? start : undefined) ?? recent.last
+    }
+    return position.seen === 'nothing' ? (start ?? recent.find(position)) : (recent.find(position) ?? start)
   }
 
   async #readOn(): Promise<void> {
-    const isWanted = Date.now() < this.#hurryUntil || [...this.#members.values()].some(({ pull }) => pull)
-    if (!this.#reader || this.#reading || this.#stopped || !isWanted) return
+    if (!this.#reader || this.#reading || ![...this.members.values()].some(({ pull }) => pull)) return
     this.#reading = true
     const { blocks, ending } = await this.#reader.read()
     if (this.#stopped) return
     this.#recent.add(blocks)
-    if (ending?.kind === 'drop') this.#cancelTimer = this.#tab.startTimer(DROP_DELAY, () => this.#end(ending))
+    if (ending?.kind === 'drop') this.#cancelTimer = this.#tab.startTimer(GRACE, () => this.#end(ending))
     else if (ending) this.#end(ending)
     else this.#reading = false
     this.#answerAll()
   }
 
   #end(ending: Ending): void {
-    this.#ending = ending
-    this.#cancelTimer = this.#tab.startTimer(LINGER, () => this.stop())
+    this.ending = ending
+    this.#cancelTimer = this.#tab.startTimer(GRACE, () => this.stop())
     this.#answerAll()
   }
 }

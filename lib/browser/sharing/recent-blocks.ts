@@ -15,11 +15,14 @@ export class RecentBlocks {
   /** The number of the last block. */
   last = 0
   readonly #blocks = new Queue<Block>()
+  /** The id that the response was asked for with, and when. */
+  readonly #request: { id: string; time: number }
   /** The position before the first block that is kept. */
   #start: Position
   #size = 0
 
   constructor(start: Position) {
+    this.#request = { id: start.id, time: Date.now() }
     this.#start = start
   }
 
@@ -45,20 +48,33 @@ export class RecentBlocks {
     return seq >= this.#beforeFirst && seq <= this.last
   }
 
-  /** The number of the block that a subscriber at this position has had last, if what follows is kept. */
-  find({ id, since }: Position): number | undefined {
-    for (let seq = this.last; seq >= this.#beforeFirst; seq--) {
-      const position = this.#positionAt(seq)
-      if (position.id === id && position.since <= since) return seq
-    }
-    return undefined
+  /** Whether the whole response is kept, and answers a request that a stream at this position could have made itself. */
+  startsAt({ id, time }: Position): boolean {
+    return this.has(0) && id === this.#request.id && time <= this.#request.time
   }
 
-  /** Some of what follows a block, with the number and the position of the last that it takes. */
-  after(seq: number): { text: string; seq: number; position: Position } {
-    let text = ''
+  /** The number of the block that a stream at this position has had last, if that is kept and there is no doubt. */
+  find({ id, seen }: Position): number | undefined {
+    const found: number[] = []
+    let repeatsIds = false
+    for (let seq = this.#beforeFirst + 1; seq <= this.last && id !== '' && seen !== 'more'; seq++) {
+      const { position, hasId } = this.#blocks.at(seq - this.#beforeFirst - 1)!
+      // A stream that has only the id is sent what follows the last event with it.
+      const isIt = seen === 'nothing' || (position.seen === 'the id' && position !== this.#positionAt(seq - 1))
+      if (hasId && position.id === id && isIt) found.push(seq)
+      repeatsIds ||= hasId && position.seen === 'more' && position.id !== this.#request.id
+    }
+    // More with the latest id may be on their way, which the server would not send again.
+    const isCertain = seen === 'nothing' ? !repeatsIds || id !== this.latest.id : found.length === 1
+    return isCertain ? found.at(-1) : undefined
+  }
+
+  /** Some of what follows a block, with the number of the last that it takes, and the position if that has changed. */
+  after(from: number): { text: string; seq: number; position?: Position } {
+    let [text, seq] = ['', from]
     while (seq < this.last && text.length < MAX_ANSWER) text += this.#blocks.at(seq++ - this.#beforeFirst)!.text
-    return { text, seq, position: this.#positionAt(seq) }
+    const position = this.#positionAt(seq)
+    return { text, seq, ...(position !== this.#positionAt(from) && { position }) }
   }
 
   get #beforeFirst(): number {

@@ -1,13 +1,14 @@
 import { hasCode, ShotgunError, toError } from '../../errors.js'
-import type { Fetch } from '../../http/transport.js'
+import { STREAM_STATE, type Fetch, type StreamState } from '../../http/transport.js'
 import { DEFAULT_MAX_EVENT_SIZE } from '../../sse/framer.js'
 import { toBytes } from '../../util/bytes.js'
 import { aName } from '../../util/checks.js'
 import { browser } from '../../util/globals.js'
 import { LONGEST_DELAY } from '../../util/timers.js'
 import { globalFetch } from '../global-fetch.js'
+import { nextTask } from '../next-task.js'
 import { PageWatcher } from '../page-watcher.js'
-import { asksForEvents, FeedRequest } from './feed-request.js'
+import { asksForEvents, identify } from './feed-request.js'
 import type { Ending, Head } from './messages.js'
 import { Subscriber } from './subscriber.js'
 import type { BareChannel, Tab } from './tab.js'
@@ -15,29 +16,49 @@ import type { BareChannel, Tab } from './tab.js'
 /**
  * Gives a function for the `fetch` option. Tabs and workers that give the same name, and ask for the same URL, share one
  * request for an event stream. They are taken to have the same rights, so the name should say whose feed it is.
- * Any other request goes straight to `fetch`, and so do all where there are no Web Locks.
+ * Any other request goes straight to `fetch`, and so do all where Web Locks or channels are missing or refused.
  */
 export function sharedFetch(name: string): Fetch {
   aName(name, 'The name of a sharedFetch')
   return async (url, init = {}) => {
     const locks = browser.navigator?.locks as Tab['locks'] | undefined
-    if (!locks || typeof BroadcastChannel !== 'function' || !asksForEvents(init)) return globalFetch()(url, init)
+    if (!locks || !hasChannels() || !asksForEvents(init)) return globalFetch()(url, init)
     const tab: Tab = {
       locks,
       fetch: (url, init) => fetch(url, init),
       openChannel: (name) => new BroadcastChannel(name) as unknown as BareChannel,
       startTimer(delay, callback) {
-        const timer = setTimeout(callback, delay)
-        return () => clearTimeout(timer)
+        // In a tab that has long been hidden, Chromium runs a timer that a timer has set only once a minute.
+        let wanted: (() => void) | undefined = callback
+        const timer = setTimeout(() => nextTask(() => wanted?.()), delay)
+        return () => {
+          wanted = undefined
+          clearTimeout(timer)
+        }
       },
     }
     return subscribe(tab, name, url, init)
   }
 }
 
+/** Firefox throws where cookies are blocked. */
+function hasChannels(): boolean {
+  try {
+    new BroadcastChannel('shotgun-sse').close()
+    return true
+  } catch {
+    return false
+  }
+}
+
 /** Resolves to a response whose body is what a subscriber gets. */
-export function subscribe(tab: Tab, name: string, url: string, init: RequestInit): Promise<Response> {
-  const { signal } = init
+export function subscribe(
+  tab: Tab,
+  name: string,
+  url: string,
+  init: RequestInit & { [STREAM_STATE]?: StreamState },
+): Promise<Response> {
+  const { signal, [STREAM_STATE]: state } = init
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted()
     let body!: ReadableStreamDefaultController<Uint8Array>
@@ -52,7 +73,10 @@ export function subscribe(tab: Tab, name: string, url: string, init: RequestInit
       { highWaterMark: 0 },
     )
 
-    const subscriber = new Subscriber(tab, new FeedRequest(name, url, init), {
+    const subscriber = new Subscriber(tab, {
+      ...identify(name, url, init, state?.idParam),
+      stream: state,
+      send: async (signal) => tab.fetch(url, { ...init, signal }),
       onUnshared(outcome, controller) {
         stopWatching()
         signal?.addEventListener('abort', () => controller.abort(signal.reason), { once: true })
@@ -66,9 +90,12 @@ export function subscribe(tab: Tab, name: string, url: string, init: RequestInit
       onText: (text) => body.enqueue(toBytes(text)),
       onEnding(ending) {
         stopWatching()
-        if (ending.tail) body.enqueue(toBytes(ending.tail))
-        if (ending.kind === 'end') return body.close()
-        failure = errorOf(ending)
+        if (ending === 'handover') {
+          if (state) state.isHandover = true
+        } else if (ending.tail) body.enqueue(toBytes(ending.tail))
+        const kind = ending === 'handover' ? 'drop' : ending.kind
+        if (kind === 'end') return body.close()
+        reject((failure = errorOf(kind)))
         if (body.desiredSize === 0) body.error(failure)
       },
     })
@@ -83,7 +110,7 @@ export function subscribe(tab: Tab, name: string, url: string, init: RequestInit
 
     const onAbort = (): void => leave(toError(signal!.reason))
     // A frozen page would keep the lock, and a message would put one out of the back/forward cache.
-    const page = PageWatcher.start({ onPageChange: () => page?.away && leave(errorOf({ kind: 'drop', tail: '' })) })
+    const page = PageWatcher.start({ onPageChange: () => page?.away && leave(errorOf('drop')) })
     const stopWatching = (): void => {
       page?.stop()
       signal?.removeEventListener('abort', onAbort)
@@ -96,7 +123,7 @@ function responseOf({ url, headers }: Head, body: ReadableStream<Uint8Array>): R
   return Object.defineProperty(new Response(body, { headers }), 'url', { value: url })
 }
 
-function errorOf({ kind }: Ending): Error {
+function errorOf(kind: Ending['kind']): Error {
   if (kind === 'drop') return new TypeError('The shared response was lost')
   return new ShotgunError(
     'too_large',

@@ -1,251 +1,209 @@
+import type { StreamState } from '../../http/transport.js'
 import { noop } from '../../util/async.js'
-import { BlockReader, type Read } from './block-reader.js'
-import { Election, type Candidate } from './election.js'
-import { isEventStream, type FeedRequest } from './feed-request.js'
-import type { Ending, Head, Position } from './messages.js'
-import { PublisherLink, type Answer, type LinkListener } from './publisher-link.js'
+import { BlockReader } from './block-reader.js'
+import { isEventStream } from './feed-request.js'
+import { requestLock, type LockListener } from './locks.js'
+import type { Cursor, Ending, Head, MessageOf, Position } from './messages.js'
+import { PublisherLink, SILENT_TICKS, TICK, type LinkListener } from './publisher-link.js'
 import { Publisher } from './publisher.js'
 import type { Tab } from './tab.js'
 
-/** After a handover it may be just ahead of the new publisher, so it asks once more, after this long. */
-const SECOND_ASK = 200
-/** One with no id rejoins at the publisher's position once its own response has brought none for so many ticks. */
-const TICKS_FOR_AN_ID = 4
+/** Where a stream has got to. It lasts from one of its calls to the next. */
+interface Place {
+  position: Position
+  cursor?: Cursor | undefined
+  /** Where the next call is to look first. */
+  slot?: number | undefined
+}
 
-const DROP: Ending = { kind: 'drop', tail: '' }
-
-/** Where a subscriber's response goes. */
-export interface Sink {
-  /** In place of all else: the answer to a request of its own, which is no event stream or has failed. */
+/** One call of the `fetch` function. */
+export interface Call {
+  readonly key: string
+  readonly id: string
+  /** Not given by a caller that is no stream of ours. */
+  readonly stream: StreamState | undefined
+  /** Sends the request as it was given. */
+  send(signal: AbortSignal): Promise<Response>
+  /** In place of all else: the answer to its request, which is no event stream, has failed, or cannot be shared. */
   onUnshared(outcome: Promise<Response>, controller: AbortController): void
   onHead(head: Head): void
   /** Whole blocks. No more come until `want()` is called. */
   onText(text: string): void
-  onEnding(ending: Ending): void
-}
-
-/** A request on which a subscriber that is behind catches up. */
-interface OwnRequest {
-  readonly controller: AbortController
-  reader?: BlockReader
-  reading: boolean
-  /** What has been read, and not yet passed on. */
-  read?: Read | undefined
-  ticks: number
-  /** Whether it is time to ask if it can rejoin. */
-  shouldAsk: boolean
-  /** The publisher's position when this began. */
-  readonly latest: Position | undefined
+  onEnding(ending: Ending | 'handover'): void
 }
 
 /**
- * One tab's view of a shared feed, which looks like one response. Its blocks come from the publisher, whichever tab that
- * is, or from a request of its own while it is too far behind. It changes between them by its position in the feed.
+ * Gives a call the bytes of one real response. It tries the slots in turn. Either a slot's publisher can go on from its
+ * position, or it gets the slot's lock, sends its own request, and publishes that. To change to another response it ends
+ * with a handover, and its stream makes a new call.
  */
-export class Subscriber implements Candidate, LinkListener {
+export class Subscriber implements LockListener, LinkListener {
   readonly #tab: Tab
-  readonly #request: FeedRequest
-  readonly #sink: Sink
-  readonly #election: Election
-  readonly #link: PublisherLink
-  #position: Position
-  /** The last block that it had from a publisher. */
-  #place: { term: string; seq: number } | undefined
+  readonly #call: Call
+  readonly #place: Place
+  #link!: PublisherLink
   #publisher: Publisher | undefined
-  #own: OwnRequest | undefined
+  #unlock = noop
+  #stopEvicting = noop
   #hasHead = false
+  #isQuiet = true
   #wanted = true
-  #hasMissed = false
-  #cancelSecondAsk: (() => void) | undefined
   #closed = false
 
-  constructor(tab: Tab, request: FeedRequest, sink: Sink) {
+  constructor(tab: Tab, call: Call) {
+    const { id, stream } = call
+    const last = stream?.place as Place | undefined
+    const place: Place = last?.position.id === id ? last : { position: { id, seen: 'nothing', time: 0 } }
     this.#tab = tab
-    this.#request = request
-    this.#sink = sink
-    this.#position = { id: request.firstId, since: 0 }
-    this.#link = new PublisherLink(tab, request.key, this)
-    this.#election = new Election(tab, request.key, this)
-    this.#election.stand()
+    this.#call = call
+    this.#place = { position: place.position, cursor: id === '' ? undefined : place.cursor }
+    if (stream) stream.place = this.#place
+    this.#try(place.slot ?? 0)
   }
 
   want(): void {
     this.#wanted = true
-    this.#advance()
+    this.#pull()
   }
 
-  /** `silent` if it has heard nothing from the server for too long, which makes the publisher start again. */
+  /** `silent` if it has heard nothing from the server for too long, which makes the publisher stop. */
   close(silent = false): void {
     if (this.#closed) return
     this.#closed = true
-    this.#cancelSecondAsk?.()
-    this.#link.close(silent && !this.#own)
-    this.#dropOwn()
-    this.#publisher?.stop()
-    this.#election.withdraw()
+    this.#link.close(silent && this.#hasHead)
+    this.#stopEvicting()
+    // A publisher whose response has ended stops by itself, once the others have heard.
+    if (!this.#publisher) this.#unlock()
+    else if (!this.#publisher.ending) this.#publisher.stop()
   }
 
-  // What the election tells it
+  // What the slot's lock tells it
 
-  onElected(): void {
-    if (!this.#canResume) return this.#end(DROP)
+  onHeld(): void {
+    if (this.#hasHead) return this.#handOver()
+    this.#stopEvicting()
+    const { key, id, stream } = this.#call
+    const start: Position = { id, seen: 'nothing', time: 0 }
     const controller = new AbortController()
-    let isHandedOver = false
-    const publisher = new Publisher(this.#tab, this.#request.key, this.#position, () => {
-      this.#publisher = undefined
-      if (!isHandedOver) controller.abort()
-      if (this.#closed) this.#election.withdraw()
-      else this.#election.stand()
+    let isUnshared = false
+    const publisher = (this.#publisher = new Publisher(this.#tab, key, this.#link.slot, start, () => {
+      if (!isUnshared) controller.abort()
+      this.#unlock()
+      this.#handOver()
+    }))
+    this.#place.cursor = { term: publisher.term, seq: 0 }
+    const outcome = this.#call.send(controller.signal)
+    void outcome.catch(noop).then((response) => {
+      if (controller.signal.aborted) return
+      if (response && isEventStream(response)) return publisher.serve(new BlockReader(response, start, stream?.idOf))
+      // That is this tab's alone, and the others then ask for themselves.
+      isUnshared = true
+      this.close()
+      this.#call.onUnshared(outcome, controller)
     })
-    this.#publisher = publisher
-    this.#dropOwn()
-    void this.#open(controller, () => (isHandedOver = true)).then((reader) => reader && publisher.serve(reader))
   }
 
-  onDeposed(): void {
-    if (this.#publisher) this.#publisher.stop()
-    else this.#election.stand()
+  onLost(): void {
+    this.#publisher?.stop()
   }
 
-  onNoLocks(): void {
-    this.#link.close(false)
-    if (!this.#own) this.#catchUp(undefined)
+  onRefused(): void {
+    if (this.#hasHead) return
+    const controller = new AbortController()
+    this.close()
+    this.#call.onUnshared(this.#call.send(controller.signal), controller)
   }
 
   // What the link tells it
 
-  onPublisher(): void {
-    this.#hasMissed = false
-    if (this.#own) this.#own.shouldAsk = true
-    this.#advance()
+  onPublisher(term: string): void {
+    this.#stopEvicting()
+    if (this.#hasHead && !this.#publisher && term !== this.#place.cursor!.term) this.#handOver()
+    else this.#pull()
   }
 
-  onAnswer(answer: Answer): void {
-    if (answer.type === 'miss') return this.#onMiss(answer.latest)
-    this.#dropOwn()
-    this.#place = { term: answer.term, seq: answer.seq }
-    this.#position = answer.position
-    if (answer.head) this.#passHead(answer.head)
-    this.#pass(answer.text, answer.ending)
+  onAnswer(answer: MessageOf<'blocks' | 'miss'>): void {
+    if (answer.type === 'miss') {
+      const nextSlot = this.#link.slot + 1
+      if (this.#hasHead || this.#publisher) return this.#handOver(nextSlot)
+      this.#link.close(false)
+      this.#unlock()
+      return this.#try(nextSlot)
+    }
+    const { term, seq, position, head, text, ending } = answer
+    this.#place.cursor = { term, seq }
+    this.#place.position = position ?? this.#place.position
+    this.#isQuiet &&= !position
+    if (head) this.#call.onHead(head)
+    this.#hasHead = true
+    if (text !== '') {
+      this.#wanted = false
+      this.#call.onText(text)
+    }
+    if (ending) this.#end(ending)
+    else this.#pull()
   }
 
   onTick(): void {
-    const own = this.#own
-    if (!own) return
-    if (own.reader) own.ticks++
-    // Its own request is not held up for a publisher that does not answer.
-    own.shouldAsk = !this.#link.asking
-    this.#link.asking = false
-    this.#advance()
+    this.#publisher?.onTick()
+    if (this.#link.slot > 0 && this.#mayMove) this.#link.probe(this.#link.slot, this.#place.position, this.#isQuiet)
   }
 
-  onSilence(): void {
-    if (!this.#publisher) this.#election.stand(true)
+  onLook(slot: number): void {
+    if (this.#mayMove) this.#link.probe(slot + 1, this.#place.position, false)
   }
 
-  /** Whether another response could go on from its position, with nothing lost or doubled. */
-  get #canResume(): boolean {
-    return !this.#hasHead || (this.#position.id !== '' && this.#position.since === 0)
+  onOffer({ slot, position }: MessageOf<'offer'>): void {
+    const isStillThere = JSON.stringify(position) === JSON.stringify(this.#place.position)
+    if (isStillThere && this.#mayMove) this.#end('handover', slot)
   }
 
-  /** Takes the next step towards the blocks that its consumer is waiting for. */
-  #advance(): void {
+  /** Takes the lock from a tab that has hung, and frees it. A second lock sees to it that only one tab does so. */
+  onSilence(name: string): void {
+    if (this.#publisher) return
+    const [tab, lock] = [this.#tab, this.#lockName]
+    this.#stopEvicting()
+    const stopEvicting = requestLock(tab, `${lock} ${name}`, {
+      onHeld: () => {
+        const unlock = requestLock(tab, lock, { onHeld: () => unlock() }, true)
+        this.#stopEvicting = noop
+        tab.startTimer(SILENT_TICKS * TICK, stopEvicting)
+      },
+    })
+    this.#stopEvicting = stopEvicting
+  }
+
+  get #lockName(): string {
+    return `${this.#call.key} ${this.#link.slot}`
+  }
+
+  /** A publisher goes last, so that it makes nobody change from a place that is in doubt. */
+  get #mayMove(): boolean {
+    return this.#hasHead && this.#call.stream !== undefined && (this.#publisher?.members.size ?? 0) <= 1
+  }
+
+  #try(slot: number): void {
+    this.#link = new PublisherLink(this.#tab, this.#call.key, slot, this)
+    this.#unlock = requestLock(this.#tab, this.#lockName, this)
+  }
+
+  #pull(): void {
+    const { position, cursor } = this.#place
     const link = this.#link
-    if (this.#closed || !this.#wanted || link.asking || this.#cancelSecondAsk) return
-    if (this.#own) return this.#advanceOwn(this.#own)
-    if (!link.term) return
-    if (this.#place?.term === link.term) link.pull(this.#position, this.#place.seq, true)
-    else if (this.#canResume) link.pull(this.#position, undefined, true)
-    else this.#end(DROP)
+    if (this.#closed || !this.#wanted || link.asking || !link.term) return
+    const isKnown = cursor?.term === link.term
+    if (isKnown || !this.#publisher) link.pull(position, isKnown ? cursor.seq : undefined, !this.#hasHead)
   }
 
-  #advanceOwn(own: OwnRequest): void {
-    const hasId = this.#position.id !== ''
-    if (own.shouldAsk && this.#link.term && (hasId || own.ticks >= TICKS_FOR_AN_ID)) {
-      own.shouldAsk = false
-      this.#link.pull(hasId ? this.#position : (own.latest ?? this.#position), undefined, false)
-    } else if (own.read) {
-      const { blocks, ending } = own.read
-      own.read = undefined
-      this.#position = blocks.at(-1)?.position ?? this.#position
-      this.#pass(blocks.map(({ text }) => text).join(''), ending)
-    } else if (own.reader && !own.reading) {
-      own.reading = true
-      void own.reader.read().then((read) => {
-        own.reading = false
-        own.read = read
-        this.#advance()
-      })
-    }
+  /** Its response is gone. Without an id nothing could go on from here, so that is a drop. */
+  #handOver(slot?: number): void {
+    this.#end(this.#hasHead && this.#place.position.id === '' ? { kind: 'drop', tail: '' } : 'handover', slot)
   }
 
-  #onMiss(latest: Position): void {
-    if (this.#own) return this.#advance()
-    if (!this.#canResume) return this.#end(DROP)
-    const isHandover = this.#place !== undefined && this.#place.term !== this.#link.term
-    if (!isHandover || this.#hasMissed) return this.#catchUp(latest)
-    this.#hasMissed = true
-    this.#cancelSecondAsk = this.#tab.startTimer(SECOND_ASK, () => {
-      this.#cancelSecondAsk = undefined
-      this.#advance()
-    })
-  }
-
-  #catchUp(latest: Position | undefined): void {
-    const own: OwnRequest = { controller: new AbortController(), reading: false, ticks: 0, shouldAsk: false, latest }
-    this.#own = own
-    this.#place = undefined
-    void this.#open(own.controller, () => (this.#own = undefined)).then((reader) => {
-      if (!reader) return
-      own.reader = reader
-      this.#passHead(reader.head)
-      this.#advance()
-    })
-  }
-
-  #dropOwn(): void {
-    this.#own?.controller.abort()
-    this.#own = undefined
-  }
-
-  /**
-   * Sends the request from its position. Anything but an event stream is this tab's alone, and the others then ask for
-   * themselves. `onHandOver` is called first if that response is to outlive the subscriber.
-   */
-  async #open(controller: AbortController, onHandOver: () => void): Promise<BlockReader | undefined> {
-    const position = this.#position
-    const outcome = this.#request.send(this.#tab, position.id, controller.signal)
-    const response = await outcome.catch(noop)
-    if (controller.signal.aborted) return undefined
-    if (response && isEventStream(response)) return new BlockReader(response, position, this.#request.idOf)
-    // With a head it can only be a drop, and the next attempt will hear the rest.
-    if (this.#hasHead) return void this.#end(DROP)
-    onHandOver()
+  #end(ending: Ending | 'handover', slot?: number): void {
+    if (this.#closed) return
+    if (ending === 'handover') this.#place.slot = slot
     this.close()
-    return void this.#sink.onUnshared(outcome, controller)
-  }
-
-  #passHead(head: Head): void {
-    if (this.#hasHead) return
-    this.#hasHead = true
-    this.#sink.onHead(head)
-  }
-
-  #pass(text: string, ending: Ending | undefined): void {
-    if (text !== '') {
-      this.#wanted = false
-      this.#sink.onText(text)
-    }
-    if (ending) this.#end(ending)
-    else this.#advance()
-  }
-
-  /** A publisher whose response has ended stops by itself, once the others have heard. */
-  #end(ending: Ending): void {
-    if (this.#publisher?.hasEnded) {
-      this.#closed = true
-      this.#link.close(false)
-    } else this.close()
-    this.#sink.onEnding(ending)
+    this.#call.onEnding(ending)
   }
 }
