@@ -73,4 +73,14 @@ async function launchWebKit() {
   }
 }
 
-export const launch = (name) => (name === 'WebKit' ? launchWebKit() : launchWithPuppeteer(LAUNCH_OPTIONS[name]()))
+/** `more` is added to puppeteer's options. */
+export function launch(name, more = {}) {
+  if (name === 'WebKit') return launchWebKit()
+  const { args = [], extraPrefsFirefox, ...options } = LAUNCH_OPTIONS[name]()
+  return launchWithPuppeteer({
+    ...options,
+    ...more,
+    args: [...args, ...(more.args ?? [])],
+    extraPrefsFirefox: { ...extraPrefsFirefox, ...more.extraPrefsFirefox },
+  })
+}

@@ -112,7 +112,7 @@ describe('the guide', () => {
   })
 
   it('to a live page shows the price in several tabs on one request, which another tab takes over', async () => {
-    const { url, server } = await followUpToServer('docs/guide-page.md')
+    const { url, server, run } = await followUpToServer('docs/guide-page.md')
     const requests = () => server.stdout.match(/A request for the feed/g).length
     async function showsNewPrice(tab) {
       const before = await tab.evaluate('document.body.innerText')
@@ -129,5 +129,11 @@ describe('the guide', () => {
     await until(() => requests() === 2)
     for (const tab of tabs) await showsNewPrice(tab)
     expect(requests()).to.equal(2)
+
+    server.child.kill()
+    await server.exited
+    const restarted = run('node server.mjs')
+    await until(() => restarted.stdout.includes('A request'))
+    for (const tab of tabs) await showsNewPrice(tab)
   })
 })

@@ -47,6 +47,7 @@ for (const name of ['Chromium', 'Firefox']) {
         }
         console.log(`      after the leader ${what}, the longest wait was ${longest} ms`)
         expect(longest).to.be.below(limit)
+        console.log(`      and the handover took ${site.requests - before} requests`)
         return [id, leader]
       }
       await handOver('closed', 1000, (tab) => tab.close())
@@ -121,3 +122,89 @@ for (const name of ['Chromium', 'Firefox']) {
     })
   })
 }
+
+describe('sharedFetch in Chromium, with the timers of hidden tabs slowed', () => {
+  // By default a tab has to be hidden for five minutes.
+  const openTab = useBrowser('Chromium', {
+    ignoreDefaultArgs: [
+      '--disable-background-timer-throttling',
+      '--disable-backgrounding-occluded-windows',
+      '--disable-renderer-backgrounding',
+    ],
+    args: ['--enable-features=IntensiveWakeUpThrottling:grace_period_seconds/1,OptOutZeroTimeoutTimersFromThrottling'],
+  })
+
+  it('has one tab replace a holder that hangs, within seconds', async () => {
+    const [site, tabs] = [await serveSite(), []]
+    site.release(1)
+    while (tabs.length < 4) {
+      tabs.push(await openTab(site.url))
+      await tabs.at(-1).evaluate(share(tabs.length))
+      await until(() => tabs.at(-1).evaluate('seen.ids.length'))
+    }
+    await (await openTab(`${site.url}/elsewhere`)).bringToFront()
+    const [holder, ...others] = tabs
+    await others[0].evaluate('(function tick() { globalThis.tickedAt = Date.now(); setTimeout(tick, 10) })()')
+    for (let waited = 0; (await others[0].evaluate('Date.now() - tickedAt')) < 4000; waited++) {
+      expect(waited, 'seconds in which the timers were not slowed').to.be.below(75)
+      await sleep(1000)
+    }
+
+    const hungAt = Date.now()
+    void holder.evaluate('for (const end = Date.now() + 12000; Date.now() < end; );').catch(() => {})
+    await sleep(200)
+    site.release(1)
+    for (const tab of others) await until(() => tab.evaluate('seen.ids.length === 2'))
+    console.log(`      it took ${Date.now() - hungAt} ms`)
+    expect([Date.now() - hungAt < 10_000, site.requests]).to.deep.equal([true, 2])
+  })
+})
+
+for (const name of ['Chromium', 'Firefox', 'WebKit']) {
+  describe(`sharedFetch among workers in ${name}`, () => {
+    const openTab = useBrowser(name)
+
+    it('shows them what a page sees without it, while the holders go', async () => {
+      const site = await serveSite()
+      const tab = await openTab(site.url)
+      await until(() => tab.evaluate("typeof follow === 'function'"))
+      const stop = site.tick()
+      await tab.evaluate('follow(), void (globalThis.workers = [])')
+      const inWorkerNumber = (index, code) =>
+        tab.evaluate(`((globalThis.worker = workers[${index}]), inWorker(${JSON.stringify(code)}))`)
+      for (let index = 0; index < 5; index++) {
+        await tab.evaluate("void workers.push(new Worker('/main.js', { type: 'module' }))")
+        await inWorkerNumber(index, share(index))
+        await until(() => inWorkerNumber(index, 'seen.ids.length'))
+      }
+      const alive = new Set([0, 1, 2, 3, 4])
+      while (alive.size > 2) {
+        const holders = () => [...site.responses.values()].filter(({ tab }) => alive.has(Number(tab)))
+        const holder = Number((await until(() => holders().length === 1 && holders()[0])).tab)
+        await tab.evaluate(`workers[${holder}].terminate()`)
+        alive.delete(holder)
+        await sleep(300)
+      }
+      await until(() => site.responses.size === 2)
+      stop()
+      await until(async () => (await tab.evaluate('seen.ids.at(-1)')) === site.last)
+      for (const index of alive) {
+        await until(async () => (await inWorkerNumber(index, 'seen.ids.at(-1)')) === site.last)
+        expect(await inWorkerNumber(index, 'seen.ids')).to.deep.equal(await tab.evaluate('seen.ids'))
+      }
+    })
+  })
+}
+
+describe('sharedFetch in Firefox with cookies blocked', () => {
+  const openTab = useBrowser('Firefox', { extraPrefsFirefox: { 'network.cookie.cookieBehavior': 2 } })
+
+  it('is a plain fetch', async () => {
+    const site = await serveSite()
+    const tab = await openTab(site.url)
+    site.release(2)
+    await tab.evaluate(share('a'))
+    await until(() => tab.evaluate('seen.ids.length === 2 || seen.error'))
+    expect(await tab.evaluate('seen.ids')).to.deep.equal([1, 2])
+  })
+})

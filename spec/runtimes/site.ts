@@ -25,9 +25,9 @@ export const SCRIPT = await bundle(`
   })`)
 
 /** Launches a browser for the specs of one `describe`. Returns the way to open a tab, which is closed after the test. */
-export function useBrowser(name) {
+export function useBrowser(name, more = {}) {
   let browser
-  before(async () => (browser = await launch(name)))
+  before(async () => (browser = await launch(name, more)))
   after(() => browser?.close())
   return async (url) => {
     const tab = await browser.openTab(url)
