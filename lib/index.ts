@@ -16,7 +16,7 @@ export { redisCheckpoint } from './node/checkpoint/redis-checkpoint.js'
 export { defineProfile } from './node/options.js'
 
 export type { RedisCheckpointOptions } from './node/checkpoint/redis-checkpoint.js'
-export type { RedisClient } from './node/checkpoint/redis-store.js'
+export type { RedisClient } from './node/checkpoint/redis-script.js'
 export type { CookieJar } from './node/cookies.js'
 export type { ProxyOption } from './node/dial/proxy-route.js'
 export type { TlsOptions } from './node/dial/tls.js'

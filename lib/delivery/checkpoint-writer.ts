@@ -49,12 +49,17 @@ export class CheckpointWriter {
   closed = false
   /** Whether the end of a pipe is going to report a failure. */
   awaited = false
+  /** The signals of the work that is running, if the store can be lost. */
+  readonly running: Set<AbortController> | undefined
+  /** The id that the store has, once that is known. */
+  stored: string | undefined
   readonly #checkpoint: StoreCheckpoint
   readonly #progress: Progress
   readonly #listener: SaveListener
   readonly #inContext = runtime.captureContext()
   readonly #wanted = new AbortController()
   readonly #warnings = new Set<string>()
+  #trouble: (() => ShotgunError | undefined) | undefined
   #loading: Promise<unknown> | undefined
   #reservation: Reservation | undefined
   /** Set once the stream has ended and none of its events is held. */
@@ -70,6 +75,7 @@ export class CheckpointWriter {
   constructor(checkpoint: StoreCheckpoint, progress: Progress, listener: SaveListener) {
     this.#checkpoint = checkpoint
     this.key = checkpoint[STORE]?.key ?? checkpoint
+    if (checkpoint[STORE]?.hasStandby) this.running = new Set()
     this.#progress = progress
     this.#listener = listener
   }
@@ -77,6 +83,11 @@ export class CheckpointWriter {
   /** Whether the store may be another stream's by now. */
   get deposed(): boolean {
     return this.#reservation?.lost === true
+  }
+
+  /** What is wrong with the store, even if that may yet pass. */
+  get trouble(): ShotgunError | undefined {
+    return this.failure ?? this.#trouble?.()
   }
 
   /** Ends the stream now if it is deposed. The timer that would is late after the process has stood still. */
@@ -125,11 +136,14 @@ export class CheckpointWriter {
         url,
         signal: this.#wanted.signal,
         onStandby: () => this.#listener.onStandby(),
+        reportsTrouble: (trouble) => (this.#trouble = trouble),
         onLost: (error) => this.#fail(error),
       })
-      const id: unknown = (await this.#inContext(() => this.#checkpoint.load())) ?? this.#progress.cursor
+      const loaded = await this.#inContext(() => this.#checkpoint.load())
+      const id: unknown = loaded ?? this.#progress.cursor
       if (typeof id !== 'string') throw new Error('load() must resolve to a string or undefined')
       this.#progress.cursor = this.#saved = this.#latest = id
+      this.stored = loaded ?? ''
       this.#inCharge = true
     })
   }
@@ -195,7 +209,7 @@ export class CheckpointWriter {
         const id = this.#latest!
         if (this.failure) break
         await this.#guarded('saved', () => this.#inContext(() => this.#checkpoint.save(id)))
-        this.#saved = id
+        this.stored = this.#saved = id
       } while (this.#saved !== this.#latest)
     } catch (error) {
       this.#fail(error as ShotgunError)
@@ -207,6 +221,8 @@ export class CheckpointWriter {
     if (this.failure) return
     this.failure = error
     this.#listener.onSaveFailed(error)
+    // Another stream may be at the same events by now, and a stale write must not land after its own.
+    if (this.deposed) for (const controller of this.running ?? []) controller.abort(error)
   }
 
   /** Most failures end the stream within the same turn, and then there is nothing to warn of. */

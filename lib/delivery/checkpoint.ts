@@ -20,6 +20,8 @@ export interface Applicant {
   readonly signal: AbortSignal
   /** Another stream has the store, and this one waits. */
   onStandby(): void
+  /** Gives the way to ask what is wrong with the store at the moment. */
+  reportsTrouble(trouble: () => ShotgunError | undefined): void
   /** Its reservation has run out, or has been taken. */
   onLost(error: ShotgunError): void
 }

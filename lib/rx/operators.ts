@@ -1,6 +1,6 @@
 import { filter, type MonoTypeOperatorFunction, type OperatorFunction } from '#rxjs'
-import { isHalted, withReceipts } from '../delivery/receipts.js'
-import { invalid, ShotgunError } from '../errors.js'
+import { isHalted, listOf, withReceipts } from '../delivery/receipts.js'
+import { hasCode, invalid, ShotgunError } from '../errors.js'
 import type { SseEvent } from '../sse/fields.js'
 import { isThenable } from '../util/async.js'
 import { aFunction, aString, checkOptions, countFrom } from '../util/checks.js'
@@ -84,7 +84,8 @@ export interface MapAsyncOptions<T> {
 
 /**
  * Emits what `work` resolves to, in the order of the input, and holds each event until then. The server goes at the
- * pace of the work, and the checkpoint stays behind it. `signal` aborts when the result is no longer wanted.
+ * pace of the work, and the checkpoint stays behind it. `signal` aborts when the result is no longer wanted, or
+ * the checkpoint's lease is lost.
  */
 export function mapAsync<T, R>(
   work: (value: T, signal: AbortSignal) => R | PromiseLike<R>,
@@ -94,8 +95,18 @@ export function mapAsync<T, R>(
   checkOptions(options, { concurrency: countFrom(1), key: aFunction })
   const { concurrency = 1, key } = options
   const call = async (value: T, job: Job): Promise<R> => {
-    const { signal } = (job.controller = new AbortController())
-    return withReceipts(undefined, () => work(value, signal))
+    const controller = (job.controller = new AbortController())
+    const { signal } = controller
+    const receipts = listOf(job.receipts)
+    for (const { pending } of receipts) pending.writer?.running?.add(controller)
+    try {
+      return await withReceipts(undefined, () => work(value, signal))
+    } catch (error) {
+      // What matters is that the lease was lost, and not how the work took its abort.
+      throw hasCode(signal.reason, 'checkpoint') ? signal.reason : error
+    } finally {
+      for (const { pending } of receipts) pending.writer?.running?.delete(controller)
+    }
   }
   return mapInOrder<T, R>((value, job) => (isHalted(job.receipts) ? NOT_BEGUN : call(value, job)), { concurrency, key })
 }

@@ -1,8 +1,10 @@
+import { runtime } from '#runtime'
 import { STORE, storeKey, type Checkpoint, type StoreCheckpoint } from '../../delivery/checkpoint.js'
 import { aName, checkOptions, hasMethods, must } from '../../util/checks.js'
 import { LONGEST_DELAY } from '../../util/timers.js'
 import { RedisLease } from './redis-lease.js'
-import { RedisStore, type RedisClient } from './redis-store.js'
+import type { RedisClient } from './redis-script.js'
+import { RedisStore } from './redis-store.js'
 
 export interface RedisCheckpointOptions {
   /**
@@ -30,9 +32,11 @@ export function redisCheckpoint(client: RedisClient, key: string, options: Redis
   const store = new RedisStore(client, key, Math.ceil(options.lease ?? DEFAULT_LEASE))
   /** That of the stream which is using this checkpoint. With none, `load` and `save` are a plain GET and SET. */
   let held: RedisLease | undefined
+  /** Whether the last stream on it had an id in Redis. */
+  let hadId = false
 
   const checkpoint: StoreCheckpoint = {
-    load: async () => (held && !held.lost ? held.id : store.get()),
+    load: async () => (held && !held.lost ? held.stored.id : store.get()),
     save: (id) => (held ? held.renew(id) : store.set(id)),
     [STORE]: {
       key: storeKey(client, key),
@@ -42,7 +46,13 @@ export function redisCheckpoint(client: RedisClient, key: string, options: Redis
         await lease.acquire()
         held?.lose('was taken by another stream')
         held = lease
+        if (hadId && lease.stored.id === undefined) {
+          runtime.warn(
+            `The checkpoint ${JSON.stringify(key)} is no longer in Redis, so the stream starts without its id`,
+          )
+        }
         lease.onReleased = () => {
+          hadId = lease.stored.id !== undefined
           if (held === lease) held = undefined
         }
         return lease
