@@ -6,6 +6,7 @@ export { batch } from './rx/batch.js'
 export { toFeed } from './rx/feed.js'
 export { mapAsync, ofType, parseJson } from './rx/operators.js'
 export { parseEvent } from './sse/parse-event.js'
+export { activeStreams } from './stream/active-streams.js'
 
 export type { ResponseHeaders } from '#runtime'
 export type { ConnectionInfo } from './connection/connection.js'
@@ -33,3 +34,4 @@ export type { AttemptChanges, AttemptInfo, FeedOptions, Gap, RetryInfo, StreamOp
 export type { BinaryRequestOptions, SseRequestOptions } from './stream/options.js'
 export type { Backoff, Reconnect } from './stream/retry.js'
 export type { Sequence } from './stream/sequence.js'
+export type { StreamInfo } from './stream/active-streams.js'

@@ -4,7 +4,7 @@ import type { PushedResponse } from './http/response.js'
 import type { Informational, Protocol } from './http/transport.js'
 
 /** What happens to one stream. */
-export type StreamNotice = { ref: number } & StreamNoticeBody
+export type StreamNotice = { ref: number; name?: string } & StreamNoticeBody
 
 export type StreamNoticeBody =
   /** `url` is the one after redirects, without query or credentials. */
@@ -39,4 +39,4 @@ export type ConnectionNotice =
   | { type: 'ping' | 'pong'; data: Bytes }
   | Informational
 
-export type Notice = StreamNotice | (ConnectionNotice & { ref?: undefined })
+export type Notice = StreamNotice | (ConnectionNotice & { ref?: undefined; name?: undefined })

@@ -2,7 +2,7 @@ import { runtime } from '#runtime'
 import { soon } from '../util/async.js'
 import { MiB } from '../util/bytes.js'
 import { Queue } from '../util/queue.js'
-import { PendingEvents, type Receipt } from './pending-events.js'
+import { PendingEvents, type Arrival, type Receipt } from './pending-events.js'
 import { abandon, current, listOf, NO_RECEIPTS, release, withReceipts } from './receipts.js'
 
 /** One thing to deliver, which is its own receipt. */
@@ -46,6 +46,8 @@ export interface Source {
   onAbandoned?(): void
   /** Nothing more will happen unless someone comes for what is queued. */
   onSettled(): void
+  /** After the end has been announced, an event may have become done. */
+  onDrained?(): void
 }
 
 /** A notice that waits for the items before it. */
@@ -72,7 +74,9 @@ export class Delivery {
   watchers: Set<Consumer> | undefined
 
   /** What the source keeps back behind a gap. It counts against the limit too. */
-  readonly keptBack = { entries: 0, bytes: 0 }
+  readonly keptBack = { entries: 0, bytes: 0, since: Infinity }
+  /** When the latest bytes came, or else when the source began. */
+  arrival: Arrival = { time: Date.now() }
 
   readonly #source: Source
   readonly #limit: QueueLimit
@@ -110,12 +114,35 @@ export class Delivery {
     return (this.#items.at(-1) ?? this.pending).cursor
   }
 
+  /** How many events are queued or not yet done, and when the oldest came. */
+  get unfinished(): { count: number; since: number } {
+    const { pending, keptBack } = this
+    const since =
+      (pending.oldest ?? this.#items.at(0))?.arrival.time ?? (keptBack.entries > 0 ? keptBack.since : Infinity)
+    return { count: this.length + pending.held + keptBack.entries, since }
+  }
+
+  onArrival(): void {
+    this.arrival = { time: Date.now() }
+  }
+
   /** Call `drain()` after a run of these. */
-  push(value: unknown, size: number, cursor = '', raw?: string): void {
+  push(value: unknown, size: number, cursor = '', raw?: string, arrival = this.arrival): void {
     this.pending.writer?.checkReservation()
     if (this.outcome) return
     size += ENTRY_OVERHEAD
-    const item = { pending: this.pending, order: ++lastOrder, size, before: '', holds: 0, value, raw, cursor }
+    const item = {
+      pending: this.pending,
+      order: ++lastOrder,
+      size,
+      before: '',
+      holds: 0,
+      node: undefined,
+      arrival,
+      value,
+      raw,
+      cursor,
+    }
     if (this.#caughtUp && this.#ready && !this.paused) return this.#deliver(item)
     this.#items.push(item)
     this.#bytes += size
@@ -234,6 +261,7 @@ export class Delivery {
     const ended = this.#aborted !== undefined || (this.outcome !== undefined && !this.listening)
     this.pending.writer?.update(ended, !this.#aborted && this.length > 0)
     if (this.outcome && !this.#endAnnounced) this.#conclude()
+    else if (this.outcome) this.#source.onDrained?.()
   }
 
   /** Whether the consumers can be called now. */

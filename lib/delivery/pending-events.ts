@@ -1,6 +1,11 @@
 import { LinkedList, type ListNode } from '../util/linked-list.js'
 import type { CheckpointWriter, Progress } from './checkpoint-writer.js'
 
+/** When a read came. Its events share this. */
+export interface Arrival {
+  readonly time: number
+}
+
 /** Stands for one event until it is done. */
 export interface Receipt {
   readonly pending: PendingEvents
@@ -8,6 +13,9 @@ export interface Receipt {
   readonly order: number
   /** The memory that it counts for against the queue's limit. With 0 it does not count. */
   readonly size: number
+  readonly arrival: Arrival
+  /** Set if it stands for more than one event, as for all that `events()` has returned. */
+  readonly count?: number
   /** The id to resume from to get this event again. */
   before: string
   holds: number
@@ -29,7 +37,7 @@ export class PendingEvents implements Progress {
   /** What they count for against the queue's limit. */
   entries = 0
   bytes = 0
-  /** How many are held, counting what `events()` has last returned as one. */
+  /** How many are held, also if they do not count against the limit. */
   held = 0
   /** Whether anything depends on when an event is done: a checkpoint, or `resync`. */
   isWatched = false
@@ -40,7 +48,7 @@ export class PendingEvents implements Progress {
   /** Set if the stream has a checkpoint. */
   writer: CheckpointWriter | undefined
   stopSignal: AbortSignal | undefined
-  /** In the order of delivery, which matters to a checkpoint alone. */
+  /** In the order of delivery. */
   readonly #inOrder = new LinkedList<Receipt>()
   /** Drained after each release. */
   readonly #queue: { drain(): void }
@@ -53,8 +61,12 @@ export class PendingEvents implements Progress {
     this.#queue = queue
   }
 
+  get oldest(): Receipt | undefined {
+    return this.#inOrder.first?.value
+  }
+
   get position(): string {
-    const held = this.#inOrder.first?.value
+    const held = this.oldest
     const failed = this.#failed
     const earliest = held && failed ? (held.order < failed.order ? held : failed) : (held ?? failed)
     return earliest?.before ?? this.cursor
@@ -86,7 +98,7 @@ export class PendingEvents implements Progress {
     if (typeof kind === 'function') this.#flushes.add(kind)
     else this.#countHolds(kind, 1)
     if (receipt.holds++ > 0) return
-    if (this.writer) receipt.node = this.#inOrder.add(receipt)
+    receipt.node = this.#inOrder.add(receipt)
     this.#countEvent(receipt, 1)
   }
 
@@ -94,7 +106,7 @@ export class PendingEvents implements Progress {
     if (typeof kind === 'function') this.#flushes.delete(kind)
     else this.#countHolds(kind, -1)
     if (--receipt.holds === 0) {
-      if (receipt.node) this.#inOrder.remove(receipt.node)
+      this.#inOrder.remove(receipt.node!)
       this.#countEvent(receipt, -1)
     }
     this.#queue.drain()
@@ -115,8 +127,8 @@ export class PendingEvents implements Progress {
     if (kind === 'block') this.blocking += change
   }
 
-  #countEvent({ size }: Receipt, change: number): void {
-    this.held += change
+  #countEvent({ size, count = 1 }: Receipt, change: number): void {
+    this.held += change * count
     if (size > 0) this.entries += change
     this.bytes += change * size
   }

@@ -34,7 +34,8 @@ export class PollQueue {
       const before = pending.cursor
       const items = source.delivery.takeAll()
       if (items[0] && pending.isWatched) {
-        const receipt = { pending, order: items[0].order, size: 0, before, holds: 0 }
+        const { order, arrival } = items[0]
+        const receipt = { pending, order, arrival, count: items.length, size: 0, before, holds: 0 }
         pending.hold(receipt, noop)
         this.#receipts.push(receipt)
       }

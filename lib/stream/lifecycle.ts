@@ -8,6 +8,7 @@ import { soon } from '../util/async.js'
 import { browser, listen } from '../util/globals.js'
 import type { InContext } from '../util/runtime.js'
 import { startTimer, type Timer } from '../util/timers.js'
+import type { StreamInfo, StreamStatus } from './active-streams.js'
 import { Attempt, type AttemptListener, type ResponseHead } from './attempt.js'
 import type { BodyFormat, BodyParser } from './body-parser.js'
 import { canResend, checkResumable, feedUrl, requestFor, type StreamConfig } from './config.js'
@@ -39,6 +40,20 @@ type State =
   | 'suspended'
   | 'finishing'
   | 'stopped'
+
+/** What `activeStreams()` calls each, unless a response is open or there is a gap. */
+const STATUS: Record<State, StreamStatus> = {
+  loading: 'connecting',
+  standby: 'standby',
+  due: 'paused',
+  attempting: 'connecting',
+  deciding: 'waiting',
+  waiting: 'waiting',
+  restarting: 'connecting',
+  suspended: 'suspended',
+  finishing: 'ending',
+  stopped: 'ending',
+}
 
 /** The stream whose life this is. */
 export interface LifecycleOwner {
@@ -96,6 +111,14 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
 
   get lastEventId(): string {
     return this.#parser.lastEventId
+  }
+
+  info(): Pick<StreamInfo, 'state' | 'attempt' | 'received' | 'lastEventId' | 'error'> {
+    const { full, paused } = this.#owner.delivery
+    const isOpen = this.#state === 'attempting' && this.hasResponse
+    const state = this.#hasGap ? 'resyncing' : isOpen ? (full || paused ? 'paused' : 'open') : STATUS[this.#state]
+    const attempt = this.#attempt?.number ?? 0
+    return { state, attempt, received: this.#reader.received, lastEventId: this.lastEventId, error: this.#lastError }
   }
 
   start(): void {
@@ -168,6 +191,7 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
   // What an attempt tells it
 
   onOpen(head: ResponseHead, notice: StreamNoticeBody): void {
+    this.#owner.delivery.onArrival()
     const reason = this.#hasOpened ? 'no_id' : 'start'
     if (this.#resyncer && this.lastEventId === '') this.onGap(this.#refusal ?? { reason, lastEventId: '' })
     this.#hasOpened = true
@@ -179,6 +203,7 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
   }
 
   onBody(chunks: Bytes[], format: BodyFormat): boolean {
+    this.#owner.delivery.onArrival()
     return this.#read(() => this.#parser.read(chunks, format))
   }
 

@@ -60,6 +60,8 @@ export interface AttemptChanges {
 }
 
 export interface StreamOptions extends BaseRequestOptions {
+  /** A label for the stream, in its notices and in `activeStreams()`. Default: none. */
+  name?: string
   /**
    * `'on-drop'` reconnects after a failure, and `'always'` after a clean end too. For a GET in sse mode, the default
    * is `'always'` from `sse()` and `'on-drop'` from `get()`. Otherwise it is `'never'`.
@@ -156,6 +158,7 @@ export interface BinaryRequestOptions extends AsyncOptions<BinaryEntry | EndEntr
 
 export const STREAM_CHECKS: Checks<StreamOptions> = {
   ...BASE_REQUEST_CHECKS,
+  name: aString,
   reconnect: oneOf('never', 'on-drop', 'always'),
   backoff: nested<Backoff>({ initial: aDelay, max: aTimeout, attempts: countFrom(0) }),
   waitForServer: aBoolean,

@@ -53,7 +53,12 @@ export class Resyncer implements Inlet {
   }
 
   push(value: unknown, size: number, cursor: string, raw: string | undefined): void {
-    this.#keep(1, size, () => this.#delivery.push(value, size, cursor, raw))
+    const { arrival, keptBack } = this.#delivery
+    if (keptBack.entries === 0) keptBack.since = arrival.time
+    this.#keep(1, size, () => {
+      if (keptBack.entries > 0) keptBack.since = arrival.time
+      this.#delivery.push(value, size, cursor, raw, arrival)
+    })
   }
 
   pushNotice(give: () => void, size: number): void {

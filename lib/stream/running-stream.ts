@@ -4,12 +4,15 @@ import type { EntrySource, Mode } from '../delivery/entries.js'
 import { NO_RECEIPTS, withReceipts } from '../delivery/receipts.js'
 import { closedError, warn, type ShotgunError } from '../errors.js'
 import type { Context } from '../http/context.js'
+import { urlOf } from '../http/request.js'
+import { withoutQuery } from '../http/target.js'
 import type { StreamNoticeBody } from '../notices.js'
 import { isThenable, noop, onAbort, soon } from '../util/async.js'
 import { withDefaults } from '../util/checks.js'
 import type { InContext } from '../util/runtime.js'
 import type { Task } from '../util/task-group.js'
 import { LONGEST_DELAY } from '../util/timers.js'
+import { streams, type StreamInfo } from './active-streams.js'
 import type { ResponseHead } from './attempt.js'
 import type { StreamConfig } from './config.js'
 import { Lifecycle, type LifecycleOwner } from './lifecycle.js'
@@ -39,6 +42,7 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener, Entr
   readonly #context: StreamContext
   readonly #config: StreamConfig
   #finished = false
+  #cancelled = false
   /** Set while the connection and the signal can end the stream. */
   #unregister: (() => void) | undefined
   /** Runs during a pause. A socket that is not being read does not keep a process alive. */
@@ -69,13 +73,15 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener, Entr
   }
 
   cancel(error?: Error): void {
+    this.#cancelled = true
     this.lifecycle.stop()
     this.#finish(error, () => this.delivery.abort(error))
     this.onSettled()
   }
 
   notify(body: StreamNoticeBody): void {
-    const notice = { ...body, ref: this.ref }
+    const { name } = this.#config.options
+    const notice = { ...body, ref: this.ref, ...(name !== undefined && { name }) }
     const onFailure = (error: unknown): void => warn('onNotice failed', error)
     withReceipts(NO_RECEIPTS, () => {
       try {
@@ -86,6 +92,24 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener, Entr
       }
       this.#context.notify(notice)
     })
+  }
+
+  info(): StreamInfo {
+    const { options, request } = this.#config
+    const { error, ...progress } = this.lifecycle.info()
+    const { writer } = this.delivery.pending
+    const { count, since } = this.delivery.unfinished
+    const now = Date.now()
+    return {
+      name: options.name,
+      url: withoutQuery(urlOf(request)),
+      ...progress,
+      pending: count,
+      lag: Math.max(now - since, 0),
+      silence: Math.max(now - this.delivery.arrival.time, 0),
+      savedId: writer?.stored,
+      error: writer?.trouble ?? error,
+    }
   }
 
   // What its connection asks of it
@@ -144,6 +168,15 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener, Entr
     clearInterval(this.#keepAlive)
     this.#unregister = this.#keepAlive = undefined
     unregister?.()
+    this.onDrained()
+  }
+
+  /** It is active for as long as work on its events, or a save, goes on. After a cancel nothing says that work will end. */
+  onDrained(): void {
+    const { entries, writer } = this.delivery.pending
+    if (this.#unregister || (entries > 0 && !this.#cancelled)) return
+    if (writer?.saving) void writer.saving.then(() => this.onDrained())
+    else streams.delete(this)
   }
 
   // What its checkpoint's writer tells it
@@ -164,16 +197,17 @@ export class RunningStream implements LifecycleOwner, Source, SaveListener, Entr
   }
 
   #register(): void {
-    const { tasks, streams } = this.#context
+    const { tasks, streams: byRef } = this.#context
     const { signal, stopSignal } = this.#config.options
     const unwatch = onAbort(signal, (error) => this.cancel(error))
     const unwatchStop = onAbort(stopSignal, () => this.#stop())
     const removeTask = tasks.add(this)
-    streams.set(this.ref, this)
+    byRef.set(this.ref, this)
+    streams.add(this)
     this.#unregister = () => {
       unwatch()
       unwatchStop()
-      streams.delete(this.ref)
+      byRef.delete(this.ref)
       removeTask()
     }
   }
