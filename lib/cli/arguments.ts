@@ -13,6 +13,7 @@ export interface Job {
   names: string[] | undefined
   count: number | undefined
   json: boolean
+  verbose: boolean
 }
 
 /** Wrong usage is `invalid_argument`. */
@@ -51,7 +52,7 @@ export async function readArguments(args: string[]): Promise<Job | 'help' | 'ver
   if (options.body && !headers.some(([name]) => name.toLowerCase() === 'content-type')) {
     headers.push(['Content-Type', 'application/x-www-form-urlencoded'])
   }
-  return { url, options, names: flags.event, count, json: flags.json === true }
+  return { url, options, names: flags.event, count, json: flags.json === true, verbose: flags.verbose === true }
 }
 
 function parse(args: string[]): Parsed {

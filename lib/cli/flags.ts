@@ -34,6 +34,7 @@ Events
       --accept-json            Take a JSON reply as one event
       --no-check-content-type  Read events from a reply of any type
 
+  -v, --verbose                Show heads, notices and any unfinished block on standard error
   -h, --help
   -V, --version
 
@@ -67,6 +68,7 @@ export const FLAGS = {
   'max-event-size': { type: 'string' },
   'accept-json': { type: 'boolean' },
   'no-check-content-type': { type: 'boolean' },
+  verbose: { type: 'boolean', short: 'v' },
   help: { type: 'boolean', short: 'h' },
   version: { type: 'boolean', short: 'V' },
 } as const

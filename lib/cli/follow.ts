@@ -4,13 +4,14 @@ import { noop } from '../util/async.js'
 import type { Job } from './arguments.js'
 import { asData, asJson, describeNotice, forTerminal, visible } from './format.js'
 import { print } from './output.js'
+import { Verbose } from './verbose.js'
 
 export function report(message: string): void {
   process.stderr.write(`shotgun-sse: ${visible(message)}\n`)
 }
 
 /** Prints events until the feed ends or is stopped. The checkpoint is saved by the time it settles. */
-export async function follow({ url, options, names, count, json }: Job): Promise<void> {
+export async function follow({ url, options, names, count, json, verbose }: Job): Promise<void> {
   const { stdout } = process
   const coloured = stdout.isTTY && stdout.hasColors()
   const readable = (event: SseEvent): string => forTerminal(event, coloured)
@@ -33,7 +34,9 @@ export async function follow({ url, options, names, count, json }: Job): Promise
       print(text).then(resolve, reject)
     })
 
+  const log = verbose ? new Verbose() : undefined
   const onNotice = (notice: StreamNotice): void => {
+    log?.onNotice(notice)
     const message = describeNotice(notice)
     if (message) report(message)
   }
@@ -48,5 +51,7 @@ export async function follow({ url, options, names, count, json }: Job): Promise
     }
   } catch (error) {
     if (!hasCode(error, 'aborted')) throw error
+  } finally {
+    log?.showUnfinished()
   }
 }

@@ -74,7 +74,7 @@ export function describeError(error: unknown): string {
   return body === '' ? message : `${message}: ${body}`
 }
 
-function excerptOf(text: string): string {
+export function excerptOf(text: string): string {
   const line = text.replace(/\s+/g, ' ').trim()
   const more = line.length - EXCERPT_LENGTH
   return more > 0 ? `${line.slice(0, EXCERPT_LENGTH)}... (${more} more characters)` : line

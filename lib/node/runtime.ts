@@ -6,6 +6,7 @@ import type { IncomingHttpHeaders } from 'node:http'
 import { setImmediate } from 'node:timers'
 import type { InContext, Runtime } from '../util/runtime.js'
 import { withZone } from '../util/zone.js'
+import { debug, describeNotice } from './debug.js'
 import { multipart } from './transport/multipart.js'
 
 export type Bytes = Buffer
@@ -83,6 +84,9 @@ export const runtime: Runtime<Bytes> = {
   afterMicrotasks,
   nextTurn: (callback) => void setImmediate(callback),
   warn: (message) => process.emitWarning(message, 'ShotgunWarning'),
-  publish: (notice) => notices.hasSubscribers && notices.publish(notice),
+  publish(notice) {
+    if (debug.enabled) debug('%s', describeNotice(notice))
+    if (notices.hasSubscribers) notices.publish(notice)
+  },
   statusText: (statusCode) => nodeHttp().STATUS_CODES[statusCode],
 }

@@ -1,9 +1,10 @@
 import { tracingChannel } from 'node:diagnostics_channel'
 import { warn } from '../errors.js'
 import { mergeHeaders } from '../http/headers.js'
-import { urlOf, type Request } from '../http/request.js'
+import { describeRequest, urlOf, type Request } from '../http/request.js'
 import { withoutQuery } from '../http/target.js'
 import { passingOn, type Flow, type Receiver, type SendOptions, type Transport } from '../http/transport.js'
+import { debug, headLines, wire, type WireMessage } from './debug.js'
 
 /** The message of the `shotgun-sse:request` tracing channel: one request, attempt or step of a redirect. */
 export interface RequestTrace {
@@ -24,7 +25,27 @@ const channel = tracingChannel<RequestTrace, RequestTrace>('shotgun-sse:request'
 const EVENTS = ['start', 'end', 'asyncStart', 'asyncEnd', 'error'] as const
 
 export function withTracing(transport: Transport): Transport {
-  return { send: (request, options, receiver) => send(transport, request, options, receiver) }
+  return {
+    send(request, options, receiver) {
+      if (debug.enabled) debug('%s', `request ${describeRequest(request)}${options.ref ? ` ref=${options.ref}` : ''}`)
+      return send(transport, request, options, wire.hasSubscribers ? showing(request, receiver) : receiver)
+    },
+  }
+}
+
+function showing(request: Request, receiver: Receiver): Receiver {
+  const show = (message: WireMessage): void => wire.publish(message)
+  show({ type: 'request', lines: headLines(describeRequest(request), request.headers.values()) })
+  return passingOn(receiver, {
+    onHeaders(statusCode, headers, url) {
+      show({ type: 'response', lines: headLines(String(statusCode), Object.entries(headers)) })
+      receiver.onHeaders(statusCode, headers, url)
+    },
+    onData(chunks) {
+      show({ type: 'data', chunks })
+      receiver.onData(chunks)
+    },
+  })
 }
 
 function send(inner: Transport, request: Request, options: SendOptions, receiver: Receiver): Flow {

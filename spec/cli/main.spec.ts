@@ -32,6 +32,47 @@ describe('the command', () => {
     expect(stderr).to.match(/repeat of the event 2\n.*"3" and "7" \(--consecutive\)/)
   })
 
+  for (const [how, flags, env, expected] of [
+    [
+      '-v',
+      ['-v'],
+      {},
+      [
+        /^> GET http:\S+\/feed$/m,
+        /^> X-A: 1$/m,
+        /^< 302$/m,
+        /^< location: \/next$/m,
+        /^\* open .*attempt=1/m,
+        /no blank line yet: data: half/,
+      ],
+    ],
+    [
+      'NODE_DEBUG',
+      [],
+      { NODE_DEBUG: 'shotgun-sse' },
+      [/request GET http:\S+\/feed ref=1/, /request GET \S+\/next/, / up origin=/, / open .*attempt=1/],
+    ],
+  ]) {
+    it(`shows what it does with ${how}, and no secret`, async () => {
+      const { url } = await HTTP1.serve((request, response) => {
+        if (request.url.startsWith('/feed')) response.writeHead(302, { location: '/next?a=hush' }).end()
+        else
+          feed(response, ': \u001b[31m\ndata: 1\n\ndata: half', {
+            'set-cookie': 'a=hush',
+            link: '<http://u:hush@127.0.0.1/?b=hush>',
+          })
+      })
+      const secrets = ['-u', 'u:hush', '-H', 'Cookie: hush', '-H', 'X-Session-Key: hush', '-H', 'X-A: 1']
+      const args = [`${url}/feed?token=hush`, '--count=1', ...secrets, ...flags]
+      const { stdout, stderr } = await startScript(COMMAND, args, { env: { no_proxy: '*', ...env } }).exited
+      for (const pattern of expected) expect(stderr).to.match(pattern)
+      expect([stdout, ['hush', btoa('u:hush'), '\u001b'].filter((text) => stderr.includes(text))]).to.deep.equal([
+        '1\n',
+        [],
+      ])
+    })
+  }
+
   it('prints data, or JSON, filtered and counted', async () => {
     const { url } = await HTTP1.serve((_, response) =>
       feed(response, 'data: a\ndata: b\n\nevent: e\nid: 1\ndata: c\n\ndata: d\n\n'),

@@ -6,6 +6,7 @@ import type { Context } from '../../http/context.js'
 import { Refusal, statusProblem } from '../../http/refusal.js'
 import { buildRequest, describeRequest, type HeadOptions, type Request } from '../../http/request.js'
 import { fieldsOfRaw, toResponseHeaders } from '../../http/response-headers.js'
+import { debug } from '../debug.js'
 import type { Cookies } from '../cookies.js'
 import { reasonOf } from '../dial/tls.js'
 import type { Settings } from '../options.js'
@@ -29,6 +30,7 @@ export class Handshake<T> {
 
   constructor(context: SocketContext, path: string, options: HeadOptions) {
     const request = (this.#request = buildRequest(context, 'GET', path, options))
+    if (debug.enabled) debug('%s', `request ${describeRequest(request)} (upgrade)`)
     this.#context = context
     this.call = new CancellableCall(
       context,
