@@ -202,7 +202,7 @@ export class RedisLease implements Reservation {
       this.check()
       if (this.#state !== 'held') return
       if (!answer) await this.#waitToRetry()
-      else if (!('digest' in answer)) id = this.stored.id
+      else if (answer.state === 'missing') id = this.stored.id
       else {
         if (answer.state === 'restored') runtime.warn(`The checkpoint ${JSON.stringify(store.key)} ${RESTORED}`)
         this.stored = { id: id ?? this.stored.id, digest: answer.digest }

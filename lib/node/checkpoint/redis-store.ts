@@ -9,8 +9,12 @@ export interface Stored {
   digest: string
 }
 
-/** `restored` if the id was missing, and has been put back. `changed` if Redis has another. */
-export type Renewal = { state: 'held' | 'restored'; digest: string } | { state: 'lost' | 'missing' | 'changed' }
+/** The lease is `held` or `lost`. Or the id is `missing`, has been `restored` because it was, or has been `changed`. */
+export interface Renewal {
+  state: 'held' | 'lost' | 'missing' | 'restored' | 'changed'
+  /** Of the id, once it is `held` or `restored`. */
+  digest: string
+}
 
 // In each script KEYS[1] has the id, and KEYS[2] the lease: its holder's token, or 'free' after a clean end.
 // ARGV[1] is the token, and ARGV[2] the length of the lease.
