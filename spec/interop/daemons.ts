@@ -130,8 +130,8 @@ export async function startRedis(flags = []) {
   return {
     url: `redis://127.0.0.1:${port}`,
     port,
-    async stop() {
-      program.child.kill('SIGTERM')
+    async stop(signal = 'SIGTERM') {
+      program.child.kill(signal)
       await program.exited
     },
     start: async () => (program = await startDaemon(path, args, port)),
@@ -147,4 +147,35 @@ export async function startRedisCluster() {
   await cli('--cluster', 'create', ...nodes.map(({ port }) => `127.0.0.1:${port}`), '--cluster-yes')
   for (const { port } of nodes) await until(async () => (await cli('-p', port, 'cluster', 'info')).includes('state:ok'))
   return nodes[0]
+}
+
+/** A master, and a replica whose link to it can be held up, under one Sentinel. */
+export async function startSentinel() {
+  const master = await startRedis(['--repl-diskless-sync-delay', '0'])
+  const replica = await startRedis(['--replicaof', '127.0.0.1', master.port])
+  const port = await freePort()
+  const settings = [
+    `monitor main 127.0.0.1 ${master.port} 1`,
+    'down-after-milliseconds main 500',
+    'failover-timeout main 3000',
+  ]
+  const config = [`port ${port}`, 'bind 127.0.0.1', ...settings.map((line) => `sentinel ${line}`)].join('\n')
+  const cli = async (to, ...args) =>
+    (await start(locate('redis-cli', 'redis-tools'), ['-p', String(to), ...args]).exited).stdout
+  await until(async () => (await cli(replica.port, 'info', 'replication')).includes('master_link_status:up'))
+  await startDaemon(
+    locate('redis-server', 'redis-server'),
+    [join(await folderWith({ config }), 'config'), '--sentinel'],
+    port,
+  )
+  await until(async () => /master-link-status\nok/.test(await cli(port, 'sentinel', 'replicas', 'main')))
+  return {
+    port,
+    master,
+    /** From now on nothing reaches the replica. */
+    async lag() {
+      await cli(replica.port, 'config', 'set', 'masterauth', 'wrong')
+      await cli(master.port, 'client', 'kill', 'type', 'replica')
+    },
+  }
 }
