@@ -4,7 +4,15 @@ import type { CommonOptions } from '../connection/options.js'
 import { invalid, type ShotgunError } from '../errors.js'
 import { urlOf, type Request } from '../http/request.js'
 import { StreamedBody } from '../http/streamed-body.js'
-import { STREAM_STATE, type Flow, type StreamState, type Receiver, type Transport } from '../http/transport.js'
+import {
+  drainingReceiver,
+  STREAM_STATE,
+  type AbortReason,
+  type Flow,
+  type StreamState,
+  type Receiver,
+  type Transport,
+} from '../http/transport.js'
 import { noop } from '../util/async.js'
 import { isBytes, toBytes } from '../util/bytes.js'
 import { fetchFailure } from './failure.js'
@@ -13,6 +21,9 @@ import { readResponse, type BodyReader } from './response.js'
 
 /** A body that is always ready, as a stub's may be, would otherwise keep every timer waiting. */
 const READS_PER_TURN = 1024
+
+/** The longest that the rest of a body is read for the sake of its socket. It is short, since it keeps a process alive. */
+const DRAIN_TIME = 100
 
 type FetchOptions = Pick<CommonOptions, 'fetch' | 'credentials'>
 
@@ -50,8 +61,9 @@ class FetchRequest implements Flow {
     this.#onResume()
   }
 
-  abort(reason?: Error): void {
+  abort(reason?: AbortReason): void {
     if (!this.#receiver) return
+    if (reason === 'drain') return this.#drain()
     const { body } = this.#request
     this.#receiver = undefined
     this.#controller.abort(reason)
@@ -90,6 +102,11 @@ class FetchRequest implements Flow {
     if (response.status < 300) this.#receiver = undefined
     else this.abort()
     receiver?.onEnd({})
+  }
+
+  #drain(): void {
+    this.#receiver = drainingReceiver(DRAIN_TIME, () => this.abort())
+    this.resume()
   }
 
   #cancelBody(): void {

@@ -3,7 +3,7 @@ import { ShotgunError } from '../errors.js'
 import { isRedirect, redirect, redirectError } from './redirect.js'
 import { describeRequest, urlOf, type Request } from './request.js'
 import { discardUnsent } from './streamed-body.js'
-import type { Flow, Receiver, SendOptions, Transport } from './transport.js'
+import type { AbortReason, Flow, Receiver, SendOptions, Transport } from './transport.js'
 
 /**
  * One request, followed through redirects to its final response.
@@ -40,7 +40,7 @@ export class RedirectFollower implements Flow, Receiver {
     this.#flow.resume()
   }
 
-  abort(reason?: Error): void {
+  abort(reason?: AbortReason): void {
     this.#flow.abort(reason)
   }
 

@@ -1,7 +1,10 @@
 import type { Bytes, ResponseHeaders } from '#runtime'
 import type { ShotgunError } from '../errors.js'
 import type { SseEvent } from '../sse/fields.js'
+import { noop } from '../util/async.js'
+import { KiB, totalLength } from '../util/bytes.js'
 import type { InContext } from '../util/runtime.js'
+import { startBackgroundTimer } from '../util/timers.js'
 import type { Request } from './request.js'
 
 export type Protocol = 'h2' | 'http/1.1'
@@ -70,7 +73,25 @@ export interface Flow {
   pause(): void
   resume(): void
   /** The receiver hears nothing more. `reason` is the failure, unless the response is just no longer wanted. */
-  abort(reason?: Error): void
+  abort(reason?: AbortReason): void
+}
+
+/** With `'drain'` the response is about to end, so it is read on for a little, to leave its socket for the next request. */
+export type AbortReason = Error | 'drain'
+
+const MAX_DRAINED = 64 * KiB
+
+/** Discards the rest of a body, and calls `abort` if that is too long or takes too long. */
+export function drainingReceiver(timeLimit: number, abort: () => void): Receiver {
+  const timer = startBackgroundTimer(timeLimit, abort)
+  const onOver = (): void => clearTimeout(timer)
+  let size = 0
+  const onData = (chunks: Bytes[]): void => {
+    if ((size += totalLength(chunks)) <= MAX_DRAINED) return
+    onOver()
+    abort()
+  }
+  return { onHeaders: noop, onData, onEnd: onOver, onError: onOver }
 }
 
 /** A receiver that passes on whatever `own` does not take. */

@@ -89,7 +89,7 @@ function send(inner: Transport, request: Request, options: SendOptions, receiver
     resume: () => flow.resume(),
     abort(reason) {
       flow.abort(reason)
-      finish(reason)
+      finish(reason === 'drain' ? undefined : reason)
     },
   }
 }

@@ -7,7 +7,7 @@ import { Refusal, type Problem } from '../http/refusal.js'
 import { describeRequest, type Request } from '../http/request.js'
 import { discardUnsent } from '../http/streamed-body.js'
 import { withoutQuery } from '../http/target.js'
-import type { Receiver, SendOptions, StreamState, Transport } from '../http/transport.js'
+import type { AbortReason, Receiver, SendOptions, StreamState, Transport } from '../http/transport.js'
 import type { StreamNoticeBody } from '../notices.js'
 import { Deadline, Watchdog } from '../util/timers.js'
 import { firstCharacter, judgeContent } from './acceptance.js'
@@ -107,7 +107,7 @@ export class Attempt implements Receiver {
     this.#restartWatch(false)
   }
 
-  abort(reason?: Error): void {
+  abort(reason?: AbortReason): void {
     this.over = true
     this.#deadline?.cancel()
     this.#restartWatch(true)

@@ -15,6 +15,8 @@ export interface ReaderOwner {
   readonly inlet: Inlet
   /** The next event comes after a gap, which `resync` is to fill. */
   onGap(gap: Gap): void
+  /** The last event has come, so the response is about to end. */
+  onLastEvent(): void
   /** There is to be no further event, because the last has come or one cannot be taken. */
   finish(error: Error | undefined): void
   notify(notice: StreamNoticeBody): void
@@ -52,6 +54,8 @@ export class EventReader implements BodySink {
     } catch (error) {
       return this.#owner.finish(toError(error))
     }
+    // First, since a consumer may leave on the last event.
+    if (isLast) this.#owner.onLastEvent()
     if (!isRepeat && !isEndMark) {
       this.received++
       this.#owner.inlet.push(value, size, this.parser.lastEventId, raw)

@@ -232,6 +232,10 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
     this.#attempt!.setExcused(true)
   }
 
+  onLastEvent(): void {
+    if (this.#attempt?.over === false) this.#attempt.abort('drain')
+  }
+
   notifyLate(notice: StreamNoticeBody): void {
     this.#owner.notify(notice)
   }

@@ -66,6 +66,10 @@ export class Http1Connection implements HttpConnection, RequestOwner {
     return inFlight
   }
 
+  onDraining(): void {
+    this.#handle.unref()
+  }
+
   onReleased(reusable: boolean): void {
     this.#inFlight = undefined
     if (!reusable || !this.accepting || this.#route.settings.httpVersion === '1.0') return this.destroy()

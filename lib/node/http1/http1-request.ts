@@ -25,6 +25,7 @@ const CORRUPT = Buffer.from('?')
 export interface RequestOwner {
   readonly socket: Socket
   readonly undiciSocket: UndiciSocket
+  onDraining(): void
   /** `reusable` is false when part of the request or the response may still be on the wire. */
   onReleased(reusable: boolean): void
 }
@@ -115,6 +116,12 @@ export class Http1Request extends InFlightRequest implements Dispatcher.Dispatch
   onResponseError(_: unknown, cause: Error): void {
     if (this.over) return
     this.fail(new ShotgunError('protocol', `The request could not be sent: ${cause.message}`, { cause }))
+  }
+
+  protected override startDraining(): boolean {
+    if (!this.#persists || this.#left === Infinity) return false
+    this.#owner.onDraining()
+    return true
   }
 
   protected release(): void {

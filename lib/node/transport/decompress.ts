@@ -2,7 +2,7 @@ import type { Transform } from 'node:stream'
 import type { ResponseHeaders } from '#runtime'
 import { ShotgunError } from '../../errors.js'
 import { splitList } from '../../http/response-headers.js'
-import type { Flow, Receiver } from '../../http/transport.js'
+import type { AbortReason, Flow, Receiver } from '../../http/transport.js'
 
 export type BodyReceiver = Omit<Receiver, 'onHeaders'>
 
@@ -74,10 +74,10 @@ export class Decompressor implements BodyReceiver, Flow {
     this.#zlib?.resume()
   }
 
-  abort(): void {
+  abort(reason?: AbortReason): void {
     this.#done = true
     this.#zlib?.destroy()
-    this.#source.abort()
+    this.#source.abort(reason)
   }
 
   #open(firstByte: number): Transform {

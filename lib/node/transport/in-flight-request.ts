@@ -1,11 +1,14 @@
 import type { ResponseHeaders } from '#runtime'
 import { warn, type ShotgunError } from '../../errors.js'
 import { DEFAULT_TIMEOUT } from '../../http/request.js'
-import type { Flow } from '../../http/transport.js'
+import { drainingReceiver, type AbortReason, type Flow } from '../../http/transport.js'
 import { soon } from '../../util/async.js'
 import { Watchdog } from '../../util/timers.js'
 import type { Loss, ConnectionReceiver } from './http-connection.js'
 import type { Upload, UploadSink } from './upload.js'
+
+/** The longest that the rest of a body is read for the sake of its socket. */
+const DRAIN_TIME = 1000
 
 /**
  * One request and its response, between a protocol parser and a receiver.
@@ -15,7 +18,7 @@ import type { Upload, UploadSink } from './upload.js'
  */
 export abstract class InFlightRequest implements Flow {
   /** The stream that it serves. */
-  readonly ref: number | undefined
+  ref: number | undefined
   /** Set from the start of the upload until its last byte is written. */
   protected upload: Upload | undefined
   protected statusCode = 0
@@ -38,13 +41,17 @@ export abstract class InFlightRequest implements Flow {
   /** Gives up the place on the connection. Called once, and unless an upload goes on, before the receiver hears the outcome. */
   protected abstract release(): void
 
+  /** Returns whether to read the rest would save the socket. If so, that is no longer to keep the process alive. */
+  protected startDraining?(): boolean
+
   /** Whether the outcome is known, or no longer wanted. */
   get over(): boolean {
     return this.#outcome !== undefined || this.#receiver === undefined
   }
 
-  abort(): void {
+  abort(reason?: AbortReason): void {
     const { over } = this
+    if (reason === 'drain' && !over && !this.upload && this.startDraining?.()) return this.#drain()
     this.#receiver = undefined
     if (!over) this.#release()
   }
@@ -102,6 +109,12 @@ export abstract class InFlightRequest implements Flow {
     if (!this.#scheduled) return
     if (this.#receiver?.inContext) this.#receiver.inContext(() => this.#passOn())
     else this.#passOn()
+  }
+
+  #drain(): void {
+    this.ref = undefined
+    this.#receiver = drainingReceiver(DRAIN_TIME, () => this.abort())
+    this.resume()
   }
 
   #failUpload(error: unknown): void {

@@ -3,7 +3,7 @@ import { hasCode, messageOf, ShotgunError } from '../../errors.js'
 import { safeToLog } from '../../http/headers.js'
 import { describeRequest, type Request } from '../../http/request.js'
 import { isSpent } from '../../http/streamed-body.js'
-import { isSafe, type Flow, type Receiver, type SendOptions } from '../../http/transport.js'
+import { isSafe, type AbortReason, type Flow, type Receiver, type SendOptions } from '../../http/transport.js'
 import { soon } from '../../util/async.js'
 import type { InContext } from '../../util/runtime.js'
 import type { Pool, PoolClient, Wait } from '../pool/pool.js'
@@ -50,11 +50,11 @@ export class PooledRequest implements Flow, PoolClient, ConnectionReceiver {
     this.#flow?.resume()
   }
 
-  abort(): void {
+  abort(reason?: AbortReason): void {
     if (this.#aborted) return
     this.#aborted = true
     if (this.#wait) this.#pool?.leave(this.#wait)
-    this.#flow?.abort()
+    this.#flow?.abort(reason)
   }
 
   onConnection(connection: HttpConnection, isNew: boolean): void {
