@@ -38,7 +38,7 @@ export function open(...args: unknown[]): Promise<Connection> {
   return openOn(nodePlatform, Connection, args)
 }
 
-/** The events at a URL. Each subscription or loop has a connection of its own, which is closed afterwards. */
+/** The events at a URL. Each subscription or loop has a socket to itself, which the next may use afterwards. */
 export function sse(url: string | URL, options: SseOptions = {}): Feed<SseEvent> {
   return feedAt(nodePlatform, url, options)
 }

@@ -12,8 +12,8 @@ import type { CommonOptions } from './options.js'
 /** What an entry of the package supplies: the options that it takes, and a client with the transport they call for. */
 export interface Platform<C extends Client = Client> {
   readonly checks: Record<string, Check>
-  /** The options have been checked. */
-  createClient(location: Location, options: CommonOptions): C
+  /** The options have been checked. A client `forOneCall` may use an idle socket of an earlier one, and leave its own. */
+  createClient(location: Location, options: CommonOptions, forOneCall?: boolean): C
 }
 
 export interface SocketsInfo {

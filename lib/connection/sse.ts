@@ -21,7 +21,7 @@ export function startAlone(
   const location = readUrl(url, 'url')
   const { path } = location
   // The request applies these, and must be the only one to: headers may be an iterator.
-  const client = platform.createClient(location, { ...options, headers: undefined, basicAuth: undefined })
+  const client = platform.createClient(location, { ...options, headers: undefined, basicAuth: undefined }, true)
   const config = configureStream(
     client,
     { mode: 'sse', cold: true, method: options.method ?? 'GET', path, rules },

@@ -1,5 +1,6 @@
 import type { ShotgunError } from '../errors.js'
 import { aName, hasMethods } from '../util/checks.js'
+import { identityOf } from '../util/identity.js'
 
 /** Where a stream keeps its place from one run to the next. */
 export interface Checkpoint {
@@ -60,13 +61,9 @@ export interface CheckpointStorage {
   setItem(key: string, value: string): unknown
 }
 
-const holderNumbers = new WeakMap<object, number>()
-let holders = 0
-
 /** Names the place of a key in a storage or a client, without keeping that object alive. */
 export function storeKey(holder: object, key: string): string {
-  if (!holderNumbers.has(holder)) holderNumbers.set(holder, ++holders)
-  return `${holderNumbers.get(holder)} ${key}`
+  return `${identityOf(holder)} ${key}`
 }
 
 /** A checkpoint that keeps the id, as it is, under `key`. */

@@ -1,6 +1,6 @@
 import { COMMON_CHECKS, DEFAULT_CLOSING_TIMEOUT, type CommonOptions } from '../connection/options.js'
 import { invalid } from '../errors.js'
-import { isToken, mergeHeaders, type HeaderMap } from '../http/headers.js'
+import { mergeHeaders, type HeaderMap } from '../http/headers.js'
 import type { Credentials } from '../http/origin.js'
 import type { Protocol } from '../http/transport.js'
 import { aBoolean, aFunction, aName, aTimeout, checkOptions, countFrom } from '../util/checks.js'
@@ -18,7 +18,7 @@ export interface ConnectionOptions extends CommonOptions, SocketOptions {
 }
 
 /** The options that need our own sockets, and so cannot go with `fetch`. */
-interface SocketOptions {
+export interface SocketOptions {
   /** Longest wait for a socket, proxies and TLS included. Default 5000. */
   connectTimeout?: number
   /** How many more times to try for a socket before `connect_failed`. Default 0. */
@@ -73,6 +73,8 @@ const SOCKET_CHECKS: Checks<SocketOptions> = {
   transformHeaderName: aFunction,
   push: aBoolean,
 }
+
+export const SOCKET_OPTIONS = Object.keys(SOCKET_CHECKS) as (keyof SocketOptions)[]
 
 const PROFILE_CHECKS: Checks<Omit<ConnectionOptions, 'profile'>> = {
   ...COMMON_CHECKS,
@@ -130,17 +132,16 @@ export function resolveSettings(
 }
 
 function overlay(base: Settings, layer: ConnectionOptions): Settings {
-  const { pool, tls, transformHeaderName } = layer
+  const { pool, tls } = layer
   return {
     ...withDefaults<ConnectionOptions>(base, layer),
     pool: withDefaults(base.pool, pool),
     tls: withDefaults(base.tls, tls),
-    ...(transformHeaderName && { transformHeaderName: checkedSpelling(transformHeaderName) }),
   } as Settings
 }
 
 function refuseSocketOptions(layers: ConnectionOptions[]): void {
-  for (const name of Object.keys(SOCKET_CHECKS) as (keyof SocketOptions)[]) {
+  for (const name of SOCKET_OPTIONS) {
     if (layers.some((layer) => layer[name] !== undefined))
       throw invalid(`${name} needs our own sockets, so it cannot go with fetch`)
   }
@@ -155,13 +156,5 @@ function checkCombination({ pool, proxy, socketPath, httpVersion, protocols }: S
   }
   if (httpVersion === '1.0' && protocols?.includes('http/1.1') === false) {
     throw invalid("httpVersion '1.0' cannot go with protocols ['h2']")
-  }
-}
-
-function checkedSpelling(transform: (name: string) => string): (name: string) => string {
-  return (name) => {
-    const spelled = transform(name)
-    if (isToken(spelled)) return spelled
-    throw invalid(`transformHeaderName must return a valid header name, and did not for ${name}`)
   }
 }

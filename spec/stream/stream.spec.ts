@@ -154,12 +154,15 @@ overEachTransport('a stream', (transport) => {
     expect(feeds.conn.events()).to.deep.equal([])
   })
 
-  it('needs no connection from sse(), and leaves none', async () => {
+  it('needs no connection from sse(), and leaves none if it asks', async () => {
     const server = await transport.serve((request, response) =>
       feed(response, `data: ${request.url} ${request.headers.authorization}\n\n`),
     )
     const url = `${server.url.replace('//', '//u%40:p@')}/a?b=1#c`
-    const [event] = await collect(sse(url, { ...transport.options, query: { d: 2 } }), 1)
+    const [event] = await collect(
+      sse(url, { ...transport.options, ...(transport.ownSockets && { pool: { maxRequests: 1 } }), query: { d: 2 } }),
+      1,
+    )
     expect(event.data).to.equal(`/a?b=1&d=2 Basic ${btoa('u@:p')}`)
     await until(() => (transport.ownSockets ? server.sockets.size === 0 : server.requests[0].closed))
   })

@@ -1,5 +1,6 @@
 // The request heads that undici cannot write.
 import { invalid } from '../../errors.js'
+import { isToken } from '../../http/headers.js'
 import { basicAuthorization } from '../../http/origin.js'
 import { urlOf, type Request } from '../../http/request.js'
 import { KiB } from '../../util/bytes.js'
@@ -34,7 +35,7 @@ export function headRewriter(
   }
   if (forwarder?.credentials) fields.push(['Proxy-Authorization', basicAuthorization(forwarder.credentials)])
   const target = forwarder ? (path === '*' ? request.origin : urlOf(request)) : path
-  const lines = fields.map(([name, value]) => `${spell ? spell(name) : name}: ${value}`)
+  const lines = fields.map(([name, value]) => `${spell ? spelled(name, spell) : name}: ${value}`)
 
   // Instrumentation of undici may have added a header, such as traceparent.
   const wasAdded = (line: string): boolean => {
@@ -45,4 +46,10 @@ export function headRewriter(
     const added = undiciHead.split('\r\n').slice(1).filter(wasAdded)
     return [`${method} ${target} HTTP/${httpVersion}`, ...lines, ...added, '\r\n'].join('\r\n')
   }
+}
+
+export function spelled(name: string, transform: (name: string) => string): string {
+  const result = transform(name)
+  if (isToken(result)) return result
+  throw invalid(`transformHeaderName must return a valid header name, and did not for ${name}`)
 }

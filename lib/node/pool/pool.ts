@@ -42,6 +42,7 @@ interface Member {
 /** The connections to one origin, and the requests that wait for them. */
 export class Pool implements ConnectionOwner {
   protocol: Protocol | undefined
+  dialling = 0
   readonly #host: PoolHost
   readonly #limits: PoolLimits
   readonly #members = new Map<HttpConnection, Member>()
@@ -50,7 +51,6 @@ export class Pool implements ConnectionOwner {
   /** HTTP/2 connections that only finish their streams. A feed may take months, so they give up their place. */
   readonly #draining = new Set<HttpConnection>()
   readonly #waiters = new LinkedList<Waiter>()
-  #dialling = 0
   #fastestDial = Infinity
   #closed = false
 
@@ -187,7 +187,7 @@ export class Pool implements ConnectionOwner {
     const state = {
       protocol: this.protocol,
       connections: this.#active,
-      dialling: this.#dialling,
+      dialling: this.dialling,
       waiting: this.#waiters.length,
       fastestDial: this.#fastestDial,
       loadFound,
@@ -195,7 +195,7 @@ export class Pool implements ConnectionOwner {
     for (let count = dialsWanted(state, this.#limits); count > 0 && !this.#serverTakesNone(); count--) {
       this.#dial(() => this.#waiters.length > 0).catch((error: ShotgunError) => this.#onDialFailed(error))
     }
-    if (this.#members.size + this.#dialling + this.#waiters.length === 0) this.#host.onEmpty()
+    if (this.#members.size + this.dialling + this.#waiters.length === 0) this.#host.onEmpty()
   }
 
   /** A server that allows no streams at all would allow none on further connections either. */
@@ -208,12 +208,12 @@ export class Pool implements ConnectionOwner {
 
   async #dial(wanted: () => boolean): Promise<void> {
     const startedAt = performance.now()
-    this.#dialling++
+    this.dialling++
     let connection: HttpConnection
     try {
       connection = await this.#host.openConnection(this, wanted)
     } finally {
-      this.#dialling--
+      this.dialling--
     }
     if (this.#closed || !connection.accepting) {
       connection.destroy()
@@ -238,7 +238,7 @@ export class Pool implements ConnectionOwner {
   #limitWait(wait: Wait, poolTimeout: number): void {
     wait.value.deadline = new Deadline(poolTimeout, () => {
       // While the pool can grow, the wait is for the network and connectTimeout is its limit.
-      if (this.#dialling > 0) return this.#limitWait(wait, poolTimeout)
+      if (this.dialling > 0) return this.#limitWait(wait, poolTimeout)
       const message = `No connection was free within ${poolTimeout} ms; raise poolTimeout or pool.maxConnections`
       this.#refuse(wait, new ShotgunError('pool_timeout', message))
     })

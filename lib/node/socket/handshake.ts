@@ -7,6 +7,7 @@ import { Refusal, statusProblem } from '../../http/refusal.js'
 import { buildRequest, describeRequest, type HeadOptions, type Request } from '../../http/request.js'
 import { fieldsOfRaw, toResponseHeaders } from '../../http/response-headers.js'
 import { debug } from '../debug.js'
+import { spelled } from '../http1/request-head.js'
 import type { Cookies } from '../cookies.js'
 import { reasonOf } from '../dial/tls.js'
 import type { Settings } from '../options.js'
@@ -87,8 +88,9 @@ export class Handshake<T> {
     }
     for (const name of spell ? outgoing.getRawHeaderNames() : []) {
       const value = outgoing.getHeader(name)!
-      if (name.toLowerCase() !== spell!(name).toLowerCase()) outgoing.removeHeader(name)
-      outgoing.setHeader(spell!(name), value)
+      const spelling = spelled(name, spell!)
+      if (name.toLowerCase() !== spelling.toLowerCase()) outgoing.removeHeader(name)
+      outgoing.setHeader(spelling, value)
     }
   }
 

@@ -10,7 +10,7 @@ import { PooledRequest, type PoolFinder } from './pooled-request.js'
 
 /** The transport on Node's own sockets. */
 export class SocketTransport implements Transport, Sockets, ConnectorOwner, PoolFinder {
-  readonly context: Omit<Context, 'transport'>
+  context: Omit<Context, 'transport'>
   readonly settings: Settings
   readonly socketFactory = new SocketFactory()
   /** The connection's own origin. */
@@ -39,6 +39,11 @@ export class SocketTransport implements Transport, Sockets, ConnectorOwner, Pool
       connections: pools.reduce((sum, pool) => sum + pool.connections, 0),
       waiting: pools.reduce((sum, pool) => sum + pool.waiting, 0),
     }
+  }
+
+  /** Whether it is dialling an origin that it has not reached yet. */
+  get isConnecting(): boolean {
+    return this.#connectors.some(({ pool }) => pool.dialling > 0 && pool.connections === 0)
   }
 
   stop(): void {

@@ -97,7 +97,7 @@ overEachTransport(
       expect((await conn.post('/', LARGE)).statusCode).to.equal(202)
       await conn.shutdown()
       await until(() => state.size === LARGE.length)
-      await collect(sse(server.url, { ...transport.options, method: 'POST', body: LARGE }))
+      await collect(sse(server.url, { ...transport.options, pool: { maxRequests: 1 }, method: 'POST', body: LARGE }))
       await until(() => state.size === 2 * LARGE.length && server.sockets.size === 0)
     })
 
