@@ -28,6 +28,15 @@ typeOf(conn).is<Connection>(true)
 export const observable: Observable<SseEvent> = conn.sse('/')
 for await (const chunk of conn.binary('/')) typeOf(chunk).is<Buffer>(true)
 
+declare const trade: Schema<{ size: number }>
+for await (const event of conn.sse('/').pipe(parseJson({ price: schema, trade }))) {
+  typeOf(event.event).is<'price' | 'trade'>(true)
+  if (event.event === 'price') typeOf(event.data).is<{ price: number }>(true)
+  else typeOf(event.data).is<{ size: number }>(true)
+  // @ts-expect-error Only a price has this
+  void event.data.price
+}
+
 await conn.request('GET', '/', {
   async: true,
   asyncMode: 'sse',

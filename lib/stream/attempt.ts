@@ -53,6 +53,7 @@ export class Attempt implements Receiver {
   #thawed: Watchdog | undefined
   #paused = false
   #excused = false
+  #awaitsFirstEvent = false
 
   /** The clock starts here, so that it also covers `beforeAttempt`. */
   constructor(config: StreamConfig, number: number, listener: AttemptListener) {
@@ -132,7 +133,9 @@ export class Attempt implements Receiver {
     if (!this.#sawContent && this.format === 'sse') this.#checkContent(chunks)
     if (this.#refusal) return this.#refusal.add(chunks)
     try {
-      this.#restartWatch(this.#listener.onBody(chunks, this.format!))
+      const sawEvent = this.#listener.onBody(chunks, this.format!)
+      if (sawEvent && this.#awaitsFirstEvent) this.#watchForSilence()
+      this.#restartWatch(sawEvent)
     } catch (error) {
       this.#end(toError(error))
     }
@@ -160,15 +163,16 @@ export class Attempt implements Receiver {
   }
 
   #accept(format: BodyFormat): void {
-    const { idleTimeout, eventTimeout } = this.#config.options
+    const { firstEventTimeout } = this.#config.options
     const head = this.head!
     const url = withoutQuery(this.#url)
     this.#deadline?.cancel()
     this.#deadline = undefined
     this.format = format
     this.openedAt = Date.now()
-    this.#idle = this.#watch(idleTimeout, 'no bytes', 'idleTimeout')
-    this.#eventless = this.#watch(eventTimeout, 'no event', 'eventTimeout')
+    this.#awaitsFirstEvent = firstEventTimeout !== undefined
+    if (this.#awaitsFirstEvent) this.#eventless = this.#watch('firstEventTimeout', 'no event')
+    else this.#watchForSilence()
     this.#restartWatch(true)
     this.#listener.onOpen(head, { type: 'open', ...head, headers: safeToLog(head.headers), attempt: this.number, url })
   }
@@ -185,7 +189,15 @@ export class Attempt implements Receiver {
     if (problem) this.#refuse(problem)
   }
 
-  #watch(limit: number | undefined, lack: string, option: string): Watchdog | undefined {
+  #watchForSilence(): void {
+    this.#awaitsFirstEvent = false
+    this.#eventless?.stop()
+    this.#idle = this.#watch('idleTimeout', 'no bytes')
+    this.#eventless = this.#watch('eventTimeout', 'no event')
+  }
+
+  #watch(option: 'idleTimeout' | 'eventTimeout' | 'firstEventTimeout', lack: string): Watchdog | undefined {
+    const limit = this.#config.options[option]
     if (limit === undefined) return undefined
     return new Watchdog(limit, () => {
       this.onError(new ShotgunError('idle_timeout', `${this.name} sent ${lack} for ${limit} ms (${option})`))

@@ -12,6 +12,8 @@ export type BodyFormat = 'binary' | 'sse' | 'json'
 /** A line that has no effect in a block without data: any but a comment, a valid id or a valid retry. */
 const SAYS_MORE = /(^|[\r\n])(?![\r\n:]|(id(:[^\0\r\n]*)?|retry: ?\d+)([\r\n]|$))/
 
+const EVENT_LINE = /(^|[\r\n])event([:\r\n]|$)/
+
 export interface BodySink {
   /**
    * `size` is the memory that it holds. `raw` is the text of an event's block, if that was asked for.
@@ -31,10 +33,12 @@ export class BodyParser implements BlockSink {
   readonly #sink: BodySink
   readonly #maxEventSize: number
   readonly #keepsRaw: boolean
+  readonly #emptyEvents: boolean
   #framer: Framer | undefined
   #json: ByteBuffer | undefined
 
-  constructor(sink: BodySink, keepsRaw: boolean, maxEventSize = DEFAULT_MAX_EVENT_SIZE) {
+  constructor(sink: BodySink, keepsRaw: boolean, maxEventSize = DEFAULT_MAX_EVENT_SIZE, emptyEvents = false) {
+    this.#emptyEvents = emptyEvents
     this.#sink = sink
     this.#keepsRaw = keepsRaw
     this.#maxEventSize = Math.min(maxEventSize, LONGEST_TEXT)
@@ -98,6 +102,9 @@ export class BodyParser implements BlockSink {
   onBlock(text: string, closing: number, size: number): void {
     const fields = readBlock(text)
     const raw = text.slice(0, -closing)
+    if (fields.events.length === 0 && this.#emptyEvents && EVENT_LINE.test(raw)) {
+      fields.events.push({ event: fields.name, data: '', id: fields.id })
+    }
     if (fields.events.length === 0 && SAYS_MORE.test(raw)) this.#sink.onText({ type: 'ignored', raw })
     // The framer has told of them.
     fields.comments = []

@@ -42,7 +42,7 @@ export interface Rules {
 
 const OUR_RULES: Rules = { judgeResponse, retryDelay }
 
-const NEED_EVENTS = ['checkpoint', 'until', 'acceptJson', 'idOf', 'sequence', 'resync'] as const
+const NEED_EVENTS = ['checkpoint', 'until', 'acceptJson', 'idOf', 'sequence', 'resync', 'emptyEvents'] as const
 
 interface Start extends Pick<Request, 'method' | 'path'> {
   mode: Mode

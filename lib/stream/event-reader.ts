@@ -36,7 +36,7 @@ export class EventReader implements BodySink {
   constructor({ options, keepsRaw }: StreamConfig, owner: ReaderOwner) {
     this.#options = options
     this.#owner = owner
-    this.parser = new BodyParser(this, keepsRaw, options.maxEventSize)
+    this.parser = new BodyParser(this, keepsRaw, options.maxEventSize, options.emptyEvents)
   }
 
   onItem(value: SseEvent | Bytes, raw: string | undefined, size: number, idBefore?: string): void {

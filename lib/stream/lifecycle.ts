@@ -208,14 +208,14 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
   }
 
   onAttemptEnd(error: Error | undefined): void {
-    const { name, format, head, openedAt } = this.#attempt!
+    const { name, format, head } = this.#attempt!
     const { flushOnEnd, until } = this.#config.options
     this.#read(() => this.#parser.endBody(!error, flushOnEnd))
     // A callback may have cancelled or restarted the stream.
     if (this.#state !== 'attempting') return
     if (!error && format === 'json') return this.finish(undefined)
 
-    if (Date.now() - openedAt >= HEALTHY_AFTER && !hasCode(error, 'idle_timeout')) this.#onProgress()
+    this.#noteHealth(error)
     if (this.#shared?.isHandover && !this.#windingDown) return this.#attemptWhenReady()
     if (until !== undefined) error ??= new ShotgunError('dropped', `${name} ended before its last event (until)`)
     this.#decide(error, head?.statusCode).catch((thrown) => this.finish(toError(thrown)))
@@ -250,6 +250,8 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
     }
     const { delivery } = this.#owner
     const isFirst = this.#askedAtOnce !== 'from new id'
+    // However long `resync` has kept it open, this attempt has brought no progress.
+    this.#attempt!.abort()
     this.#enter('restarting')
     this.#parser.discardBody()
     if (this.#shared) this.#shared.place = undefined
@@ -307,7 +309,9 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
     this.#state = state
     this.#stopWaiting?.()
     this.#stopWaiting = undefined
-    if (this.#attempt?.over === false) this.#attempt.abort()
+    if (this.#attempt?.over !== false) return
+    this.#attempt.abort()
+    this.#noteHealth(undefined)
   }
 
   /** Returns whether it brought an event. One that waits behind a gap may yet be discarded, and so is no progress. */
@@ -324,11 +328,15 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
   }
 
   #onEvents(): void {
-    this.#onProgress()
+    if (this.#config.backoff.resetAfter === undefined) this.#failures = 0
+    this.#askedAtOnce = undefined
     if (this.#state !== 'stopped') this.#owner.onItems()
   }
 
-  #onProgress(): void {
+  /** An attempt is over, which may have stayed open for long enough to count as progress. */
+  #noteHealth(error: Error | undefined): void {
+    const { resetAfter = hasCode(error, 'idle_timeout') ? Infinity : HEALTHY_AFTER } = this.#config.backoff
+    if (Date.now() - this.#attempt!.openedAt < resetAfter) return
     this.#failures = 0
     this.#askedAtOnce = undefined
   }

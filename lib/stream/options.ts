@@ -114,6 +114,13 @@ export interface StreamOptions extends BaseRequestOptions {
   idleTimeout?: number
   /** No event for so long is a drop. Off by default. */
   eventTimeout?: number
+  /**
+   * The longest wait from a response's head to its first event. Meanwhile it stands in for `idleTimeout` and
+   * `eventTimeout`. Off by default.
+   */
+  firstEventTimeout?: number
+  /** A block with an `event:` line and no data is an event whose `data` is `''`. Default `false`: an `ignored` notice. */
+  emptyEvents?: boolean
   /** A stream that can reconnect gives up its request once the page has been hidden so long. Off by default. */
   hiddenTimeout?: number
   /** The largest event, in bytes. A larger one is a `too_large` error. Default 64 MiB. */
@@ -160,7 +167,7 @@ export const STREAM_CHECKS: Checks<StreamOptions> = {
   ...BASE_REQUEST_CHECKS,
   name: aString,
   reconnect: oneOf('never', 'on-drop', 'always'),
-  backoff: nested<Backoff>({ initial: aDelay, max: aTimeout, attempts: countFrom(0) }),
+  backoff: nested<Backoff>({ initial: aDelay, max: aTimeout, attempts: countFrom(0), resetAfter: aDelay }),
   waitForServer: aBoolean,
   lastEventId: aString,
   idOf: aFunction,
@@ -174,6 +181,8 @@ export const STREAM_CHECKS: Checks<StreamOptions> = {
   acceptJson: aBoolean,
   idleTimeout: aTimeout,
   eventTimeout: aTimeout,
+  firstEventTimeout: aTimeout,
+  emptyEvents: aBoolean,
   hiddenTimeout: aDelay,
   maxEventSize: countFrom(1),
   queueLimit: nested<QueueLimit>({ entries: countFrom(1), bytes: countFrom(1) }),

@@ -10,6 +10,8 @@ export interface Backoff {
   max: number
   /** Retries in a row without progress. Default `Infinity`. */
   attempts: number
+  /** Only an attempt that stayed open so long is progress. Default: an event is too, and the time is 30 s. */
+  resetAfter?: number
 }
 
 export const DEFAULT_BACKOFF: Backoff = { initial: 1000, max: 30_000, attempts: Infinity }

@@ -1,6 +1,6 @@
 import { hasCode } from '../../errors.js'
 import type { StreamState } from '../../http/transport.js'
-import { readBlock } from '../../sse/fields.js'
+import { DEFAULT_EVENT_NAME, readBlock } from '../../sse/fields.js'
 import { DEFAULT_MAX_EVENT_SIZE, Framer } from '../../sse/framer.js'
 import { toBytes } from '../../util/bytes.js'
 import type { Ending, Head, Position } from './messages.js'
@@ -58,12 +58,14 @@ export class BlockReader {
   }
 
   #onBlock(text: string): void {
-    const { events, retry, id: idOfLine } = readBlock(text)
+    const { events, retry, name, id: idOfLine } = readBlock(text)
     const lastId = this.#position.id
     const id = (events[0] && this.#idInData({ ...events[0], id: idOfLine ?? lastId })) ?? idOfLine
     this.head.retry = retry ?? this.head.retry
     if (id !== undefined && id !== lastId) this.#position = { id, seen: 'the id', time: Date.now() }
-    else if (events.length > 0) this.#position = { id: lastId, seen: 'more', time: Date.now() }
+    // With `emptyEvents` a name is enough to make an event.
+    else if (events.length > 0 || name !== DEFAULT_EVENT_NAME)
+      this.#position = { id: lastId, seen: 'more', time: Date.now() }
     this.#add(withoutComments(text), id !== undefined)
   }
 
