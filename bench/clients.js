@@ -27,6 +27,31 @@ export const PEERS = {
 /** These are several times slower on every flood, and so run only once. */
 export const SLOW_PEERS = ['launchdarkly-eventsource', '@microsoft/fetch-event-source', 'undici EventSource']
 
+/** A peer's own loop, and what a user would write in place of `mapAsync`. */
+export const COUNTERPARTS = {
+  async 'eventsource-client for await'() {
+    const { createEventSource } = await import('eventsource-client')
+    return async (url, onData) => {
+      for await (const event of createEventSource(url)) onData(event.data)
+    }
+  },
+  async 'EventSourceParserStream for await'() {
+    const { EventSourceParserStream } = await import('eventsource-parser/stream')
+    return async (url, onData) => {
+      const { body } = await fetch(url)
+      const events = body.pipeThrough(new TextDecoderStream()).pipeThrough(new EventSourceParserStream())
+      for await (const event of events) onData(event.data)
+    }
+  },
+  async 'eventsource-client with mergeMap'() {
+    const [{ createEventSource }, rx] = [await import('eventsource-client'), await import('rxjs')]
+    return (url, onData) =>
+      new rx.Observable((to) => void createEventSource({ url, onMessage: (event) => to.next(event) }))
+        .pipe(rx.mergeMap(async ({ data }) => data, 16))
+        .subscribe(onData)
+  },
+}
+
 const onOneConnection = (options) => async () => {
   const { open } = await ours()
   let opening
@@ -109,4 +134,33 @@ export const REQUESTERS = {
   },
   'shotgun-sse HTTP/1.1': ourRequester({}),
   'shotgun-sse HTTP/2, one socket': ourRequester({ protocols: ['h2'], pool: { maxConnections: 1 } }),
+}
+
+const PROMPT = { model: 'small', stream: true, messages: [{ role: 'user', content: 'Hello' }] }
+const ASK = { method: 'POST', json: PROMPT, until: '[DONE]' }
+
+/** Each returns the way to send a prompt, and to read the reply to its end. */
+export const ASKERS = {
+  async 'fetch with eventsource-parser'(origin) {
+    const { createParser } = await import('eventsource-parser')
+    return async (onData) => {
+      const init = { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(PROMPT) }
+      const parser = createParser({ onEvent: ({ data }) => data === '[DONE]' || onData(data) })
+      const decoder = new TextDecoder()
+      for await (const chunk of (await fetch(`${origin}/reply`, init)).body)
+        parser.feed(decoder.decode(chunk, { stream: true }))
+    }
+  },
+  async 'shotgun-sse sse(url)'(origin) {
+    const { sse } = await ours()
+    return async (onData) => {
+      for await (const { data } of sse(`${origin}/reply`, ASK)) onData(data)
+    }
+  },
+  async 'shotgun-sse conn.sse'(origin) {
+    const conn = await (await ours()).open(origin)
+    return async (onData) => {
+      for await (const { data } of conn.sse('/reply', ASK)) onData(data)
+    }
+  },
 }

@@ -56,3 +56,6 @@ export function expectedChecksum({ load, count, parsed }) {
   for (let index = 0; index < count; index++) checksum = fold(checksum, texts[index % distinct])
   return checksum
 }
+
+/** How many tokens a short reply has. */
+export const REPLY_TOKENS = 50

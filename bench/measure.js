@@ -1,11 +1,11 @@
 // One measurement of one client, in a process of its own. It takes its job as JSON, and prints its result.
 // It imports none of Node's modules ahead of the client, which has to load those that it needs.
-import { OURS, PEERS, REQUESTERS } from './clients.js'
-import { batchOf, chunked, fold, LOADS } from './loads.js'
+import { ASKERS, COUNTERPARTS, OURS, PEERS, REQUESTERS } from './clients.js'
+import { batchOf, chunked, fold, LOADS, REPLY_TOKENS } from './loads.js'
 
 const sleep = (delay) => new Promise((resolve) => setTimeout(resolve, delay))
 const { kind, client, origin, folder, ...job } = JSON.parse(process.argv[2])
-const loadClient = () => ({ ...PEERS, ...OURS })[client]()
+const loadClient = () => ({ ...PEERS, ...COUNTERPARTS, ...OURS })[client]()
 const urlOf = (path) => `${origin}${path}?${new URLSearchParams(job)}`
 
 /** Seconds of CPU on all threads, from now. */
@@ -119,6 +119,21 @@ const KINDS = {
     const [holding, count] = [heapUsed(), kept.length]
     kept.length = 0
     return { bytes: (holding - heapUsed()) / count }
+  },
+
+  async replies() {
+    const ask = await ASKERS[client](origin)
+    let [tokens, last] = [0, '']
+    // The first pays for what is loaded once.
+    await ask((data) => (last = data))
+    const [cpu, before] = [cpuClock(), JSON.parse(last).accepted - 1]
+    const onData = (data) => {
+      tokens++
+      last = data
+    }
+    for (let count = 0; count < job.count; count++) await ask(onData)
+    if (tokens !== job.count * REPLY_TOKENS) throw new Error('Wrong tokens')
+    return { rate: job.count / cpu(), sockets: JSON.parse(last).accepted - before }
   },
 
   async requests() {

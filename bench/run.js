@@ -7,7 +7,7 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { parseArgs, promisify } from 'node:util'
 import { drawChart } from './chart.js'
-import { PEERS, REQUESTERS, SLOW_PEERS } from './clients.js'
+import { ASKERS, PEERS, REQUESTERS, SLOW_PEERS } from './clients.js'
 import { expectedChecksum, LOADS } from './loads.js'
 
 const { values, positionals } = parseArgs({
@@ -21,6 +21,7 @@ const ALL_PEERS = Object.keys(PEERS)
 const FAST_PEERS = ALL_PEERS.filter((name) => !SLOW_PEERS.includes(name))
 const SUBSCRIBE = 'shotgun-sse subscribe'
 const LOOP = 'shotgun-sse for await'
+const PEER_LOOPS = ['eventsource-client for await', 'EventSourceParserStream for await']
 const WEB = 'shotgun-sse/web'
 const BARE = 'a bare socket'
 const KEYED = 'shotgun-sse mapAsync with a key'
@@ -97,11 +98,25 @@ const SECTIONS = {
     print('A new process that follows 2,000 tokens as they come', 'CPU ms', cold('time'), LOWEST)
   },
 
-  async tokens() {
-    const chart = { [SUBSCRIBE]: 'Tokens', [LOOP]: 'Tokens, with for await', [WEB]: 'Tokens, web build on Node' }
-    await flood([SUBSCRIBE, LOOP, 'shotgun-sse events()', WEB, ...FAST_PEERS, BARE], 'tokens', { chart })
-    await flood([SUBSCRIBE, LOOP, ...ALL_PEERS], 'tokens', { share: 0.12 })
+  async replies() {
+    const results = await compare(Object.keys(ASKERS), { kind: 'replies', count: 300, secure: true })
+    const chart = { 'shotgun-sse sse(url)': 'Short replies over TLS' }
+    print('300 replies of 50 tokens, one after another, over TLS', 'Replies per CPU second', results('rate'), { chart })
+    print('The sockets that they take', 'Sockets', results('sockets'), LOWEST)
   },
+
+  async tokens() {
+    const chart = { [SUBSCRIBE]: 'Tokens', [WEB]: 'Tokens, web build on Node' }
+    await flood([SUBSCRIBE, 'shotgun-sse events()', WEB, ...FAST_PEERS, BARE], 'tokens', { chart })
+    await flood([SUBSCRIBE, ...ALL_PEERS], 'tokens', { share: 0.12 })
+  },
+
+  loop: () =>
+    flood([LOOP, ...PEER_LOOPS], 'tokens', {
+      share: 0.2,
+      title: ', in a loop',
+      chart: { [LOOP]: 'Tokens, with for await' },
+    }),
 
   async records() {
     for (const load of ['sparse', 'dense', 'cjk']) {
@@ -131,7 +146,7 @@ const SECTIONS = {
       title: ', parsed as JSON',
       chart,
     })
-    await flood(['shotgun-sse mapAsync', KEYED, ...FAST_PEERS], 'tokens', {
+    await flood(['shotgun-sse mapAsync', KEYED, 'eventsource-client with mergeMap'], 'tokens', {
       share: 0.06,
       title: ', with async work on each',
     })

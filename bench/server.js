@@ -5,7 +5,7 @@ import http2 from 'node:http2'
 import net from 'node:net'
 import tls from 'node:tls'
 import { generate } from 'selfsigned'
-import { batchOf, chunked, LOADS } from './loads.js'
+import { batchOf, chunked, LOADS, REPLY_TOKENS } from './loads.js'
 
 const HEAD = 'HTTP/1.1 200 OK\r\nContent-Type: text/event-stream\r\nTransfer-Encoding: chunked\r\n\r\n'
 const SMALL_BODY = '{"ok":true}'
@@ -54,7 +54,21 @@ function sendToTab(stream) {
   })
 }
 
+/** The sockets that have come on HTTP/1.1. */
+let accepted = 0
+
+/** Tokens in five writes, the last of which tells that number. Then the mark, and the end of the body, each by itself. */
+async function sendReply(socket) {
+  const parts = Array(5).fill(chunked(TOKEN).repeat(REPLY_TOKENS / 5))
+  parts[4] = chunked(TOKEN).repeat(REPLY_TOKENS / 5 - 1) + chunked(`data: ${JSON.stringify({ accepted })}\n\n`)
+  for (const part of [...parts, chunked('data: [DONE]\n\n'), chunked('')]) {
+    socket.write(part)
+    await new Promise(setImmediate)
+  }
+}
+
 const ROUTES = {
+  '/reply': sendReply,
   '/idle': (socket) => socket.write(chunked(TOKEN)),
   '/load': (socket, job) => sendLoad(socket, chunked, job).catch(() => socket.destroy()),
   '/paced': (socket, { count }) => sendPaced(socket, count, () => TOKEN),
@@ -67,8 +81,11 @@ const ROUTES = {
 }
 
 function serveHttp1(socket) {
+  accepted++
   socket.on('error', () => {})
   socket.on('data', (request) => {
+    // The body of a POST may come by itself.
+    if (request[0] === '{'.charCodeAt(0)) return
     if (request.includes('GET /small ')) return socket.write(SMALL)
     const { pathname, searchParams } = new URL(String(request).split(' ')[1], 'http://server')
     if (!ROUTES[pathname])
