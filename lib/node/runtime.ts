@@ -23,11 +23,15 @@ function asBytes(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
 }
 
-/** Latin-1 and UTF-16 become strings by a plain copy, and `transcode` makes UTF-16 several times as fast as V8. */
+/** From Node 24 on. Bun gives a version too, though it has no V8. */
+const decodesQuickly = Number.parseFloat(process.versions.v8) >= 13.6 && !process.versions.bun
+
+/** Before Node 24, `transcode` makes UTF-16 three to twelve times as fast as V8 does, and that becomes a string by a copy. */
 function decodePieces(bytes: Buffer, cut: (text: Buffer, width: number) => number[]): string[] | undefined {
   const slices = (text: Buffer, width: number, encoding: BufferEncoding): string[] =>
     cut(text, width).map((end, index, ends) => text.toString(encoding, index > 0 ? ends[index - 1] : 0, end))
   if (bytes.length < SHORT_TEXT) return [bytes.toString()]
+  if (decodesQuickly) return slices(bytes, 1, 'utf8')
   if (isAscii(bytes)) return slices(bytes, 1, 'latin1')
   try {
     return slices(transcode(bytes, 'utf8', 'utf16le'), 2, 'utf16le')

@@ -5,8 +5,12 @@ import { KiB, toText } from '../util/bytes.js'
 const LF = 0x0a
 const CR = 0x0d
 
-/** In characters. An event's data is a slice of the string that it was parsed from, so a small one pins this much. */
-const WINDOW = 2 * KiB
+/**
+ * In code units. An event's data is a slice of the string that it was parsed from, so it pins all of that window. Each
+ * window costs time too. So within these limits, a window is as large as so many of the first block.
+ */
+const [SMALLEST_WINDOW, LARGEST_WINDOW] = [2 * KiB, 16 * KiB]
+const BLOCKS_PER_WINDOW = 16
 /** A `TextDecoder` costs more for each call, so it gets larger ones. */
 const DECODER_WINDOW = 8 * KiB
 
@@ -37,12 +41,17 @@ export function lastBlockEnd(bytes: Bytes, from: number, to: number, width = 1):
 
 function firstBlockEnd(bytes: Bytes, from: number, width: number): number {
   let index = bytes.indexOf(LF, from)
-  while (!closesBlock(bytes, index, width)) index = bytes.indexOf(LF, index + 1)
-  return index + width
+  while (index !== -1 && !closesBlock(bytes, index, width)) index = bytes.indexOf(LF, index + 1)
+  return index === -1 ? bytes.length : index + width
+}
+
+function windowSize(bytes: Bytes, width: number): number {
+  const size = (BLOCKS_PER_WINDOW * firstBlockEnd(bytes, 0, width)) / width
+  return Math.min(Math.max(size, SMALLEST_WINDOW), LARGEST_WINDOW)
 }
 
 /** Where to cut whole blocks into windows. A block that is larger than a window gets one to itself. */
-function windowEnds(bytes: Bytes, width: number, size = WINDOW): number[] {
+function windowEnds(bytes: Bytes, width: number, size = windowSize(bytes, width)): number[] {
   const ends: number[] = []
   for (let start = 0; start < bytes.length; ends.push(start)) {
     const to = Math.min(start + size * width, bytes.length)

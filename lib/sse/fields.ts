@@ -24,6 +24,8 @@ export interface Fields {
   comments: [after: number, text: string][]
   /** Whether a line is one that the standard says to ignore. */
   hasUnknown: boolean
+  /** Whether any event may have data of several lines. */
+  hasLongData: boolean
 }
 
 let fields: Fields | undefined
@@ -57,11 +59,20 @@ export function readBlock(block: string): Fields & { name: string; id: string | 
 export function readBlocks(blocks: string): Fields | undefined {
   const text = withLineFeeds(blocks)
   const result = parse(text)
-  return result.hasUnknown || result.labels !== countLabelLines(text) ? undefined : result
+  const lines = countLines(text)
+  result.hasLongData = lines.data > result.events.length
+  return result.hasUnknown || result.labels !== lines.labels ? undefined : result
 }
 
 function parse(text: string): Fields {
-  const result = (fields = { events: [], labels: 0, retry: undefined, comments: [], hasUnknown: false })
+  const result = (fields = {
+    events: [],
+    labels: 0,
+    retry: undefined,
+    comments: [],
+    hasUnknown: false,
+    hasLongData: true,
+  })
   parser.feed(text)
   fields = undefined
   return result
@@ -72,11 +83,14 @@ function withLineFeeds(text: string): string {
   return text.includes('\r') ? text.replace(/\r\n?/g, '\n') : text
 }
 
-/** Counts the lines that start as `id` and `event` do. */
-function countLabelLines(text: string): number {
-  let count = 0
-  for (let at = 0; at < text.length; at = text.indexOf('\n', at) + 1 || text.length) {
-    if (text[at] === 'i' || text[at] === 'e') count++
+/** Counts the lines that start as `id` and `event` do, and those that start as `data` does. */
+function countLines(text: string): { labels: number; data: number } {
+  let [labels, data] = [0, 0]
+  for (let at = 0; at < text.length;) {
+    const first = text[at]
+    if (first === 'd') data++
+    else if (first === 'i' || first === 'e') labels++
+    at = first === '\n' ? at + 1 : text.indexOf('\n', at) + 1 || text.length
   }
-  return count
+  return { labels, data }
 }

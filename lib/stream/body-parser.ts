@@ -116,7 +116,12 @@ export class BodyParser implements BlockSink {
     this.#sink.onText({ type: 'comment', text })
   }
 
-  #pass({ events, comments, retry }: Fields, raws: string[] | undefined, text: string, width: number): void {
+  #pass(
+    { events, comments, retry, hasLongData }: Fields,
+    raws: string[] | undefined,
+    text: string,
+    width: number,
+  ): void {
     const share = Math.ceil(text.length / events.length)
     this.retry = retry ?? this.retry
     for (let index = 0, told = 0; ; index++) {
@@ -124,7 +129,7 @@ export class BodyParser implements BlockSink {
       if (index === events.length) break
       const event = events[index]!
       // Data of several lines is a tree of pieces, ten times its size. Searching it makes it one string, a copy.
-      const copied = event.data.includes('\n') ? event.data.length : 0
+      const copied = hasLongData && event.data.includes('\n') ? event.data.length : 0
       const idBefore = event.id === undefined ? undefined : this.lastEventId
       this.lastEventId = event.id ??= this.lastEventId
       this.#sink.onItem(event as SseEvent, raws?.[index], (share + copied) * width, idBefore)
