@@ -47,12 +47,14 @@ export function isHalted(receipts: Receipts | undefined): boolean {
 /** Takes a hold on the current receipts, and returns them. */
 export function hold(kind: Hold): Receipts | undefined {
   const { receipts } = current
-  for (const receipt of listOf(receipts)) receipt.pending.hold(receipt, kind)
+  if (isSingle(receipts)) receipts.pending.hold(receipts, kind)
+  else for (const receipt of listOf(receipts)) receipt.pending.hold(receipt, kind)
   return receipts
 }
 
 export function release(receipts: Receipts | undefined, kind: Hold): void {
-  for (const receipt of listOf(receipts)) receipt.pending.release(receipt, kind)
+  if (isSingle(receipts)) receipts.pending.release(receipts, kind)
+  else for (const receipt of listOf(receipts)) receipt.pending.release(receipt, kind)
 }
 
 /** These events will never be done. */

@@ -20,7 +20,9 @@ const DONE: Result<never> = Object.freeze({ value: undefined, done: true })
  */
 export class LoopEnd<T> extends Subscriber<T> implements PipeEnd {
   readonly isConsumer = true
-  readonly #waiting = new Queue<[T, Receipts | undefined]>()
+  /** The values that the loop has not asked for yet, and their receipts. */
+  readonly #waiting = new Queue<T>()
+  readonly #receipts = new Queue<Receipts | undefined>()
   /** Calls of `next()` that have no value yet. */
   readonly #asks: ((result: Result<T> | Promise<Result<T>>) => void)[] = []
   /** Of the value that the loop is working on. */
@@ -52,7 +54,8 @@ export class LoopEnd<T> extends Subscriber<T> implements PipeEnd {
       if (this.#asks.length === 1) this.#inHand = hold('block')
       this.#asks.shift()!({ value, done: false })
     } else if (this.#waiting.length < MAX_WAITING) {
-      this.#waiting.push([value, hold('block')])
+      this.#waiting.push(value)
+      this.#receipts.push(hold('block'))
     } else {
       this.error(new ShotgunError('too_large', `More than ${MAX_WAITING} values are waiting for the loop`))
     }
@@ -74,17 +77,17 @@ export class LoopEnd<T> extends Subscriber<T> implements PipeEnd {
     this.#inHand = undefined
     // This may bring the next value.
     release(done, 'block')
-    const waiting = this.#waiting.shift()
-    if (waiting) {
-      this.#inHand = waiting[1]
-      return Promise.resolve({ value: waiting[0], done: false })
+    if (this.#waiting.length > 0) {
+      this.#inHand = this.#receipts.shift()
+      return Promise.resolve({ value: this.#waiting.shift()!, done: false })
     }
     this.#onIdle?.()
     return this.#ended ? this.#announce() : new Promise((resolve) => this.#asks.push(resolve))
   }
 
   async #leave(): Promise<Result<T>> {
-    const undone = [this.#inHand, ...this.#waiting.removeAll().map(([, receipts]) => receipts)]
+    const undone = [this.#inHand, ...this.#receipts.removeAll()]
+    this.#waiting.removeAll()
     const wasOpen = !this.closed
     this.#inHand = this.#failure = undefined
     this.#ended = true

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers'
 import type { TLSSocket } from 'node:tls'
 import { ShotgunError } from '../../errors.js'
 import type { Protocol } from '../../http/transport.js'
@@ -33,7 +34,7 @@ export function openConnection(
       ? new loaded.Http1Connection(opened, route, owner)
       : loaded.Http2Connection.open(opened, origin, settings, owner)
   })
-  // undici is loaded while the dial is under way.
-  if (speaksHttp1) loadHttp1().catch(noop)
+  // undici is loaded while the dial is under way, which is only from the next turn on.
+  if (speaksHttp1) setImmediate(() => void loadHttp1().catch(noop))
   return connection
 }
