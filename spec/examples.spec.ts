@@ -3,9 +3,9 @@ import { writeFile } from 'node:fs/promises'
 import { request as httpRequest } from 'node:http'
 import { join } from 'node:path'
 import { expect } from 'chai'
-import { fileCheckpoint } from '../lib/index.js'
+import { fileCheckpoint, sse } from '../lib/index.js'
 import { ca } from './support/certificates.js'
-import { range, scratchFolder, stalled, until } from './support/helpers.js'
+import { collect, dataOf, range, scratchFolder, stalled, until } from './support/helpers.js'
 import { startScript } from './support/programs.js'
 import { connectTo, cut, echo, feed, flood, H2, HTTP1, numbered } from './support/servers.js'
 
@@ -42,6 +42,29 @@ describe('the example', () => {
     expect((await example('llm-completion', [`${server.url}/early`]).exited).stderr).to.include(
       'ended before its last event',
     )
+  })
+
+  it("llm-completion fails in the server's own words on an error in mid-reply", async () => {
+    const { url } = await HTTP1.serve((_, response) =>
+      feed(response).end('data: {"error":{"message":"Overloaded"}}\n\ndata: [DONE]\n\n'),
+    )
+    const { status, stderr } = await example('llm-completion', [url]).exited
+    expect([status, stderr.includes('The server failed: {"error":{"message":"Overloaded"}}')]).to.deep.equal([1, true])
+  })
+
+  it('llm-relay passes on a reply or its failure, and aborts it when the browser leaves', async () => {
+    const responses = []
+    const upstream = await HTTP1.serve((_, response, count) => {
+      responses.push(feed(response, 'data: a\ndata: b\n\n'))
+      if (count < 3) response.end(count === 1 ? 'data: [DONE]\n\n' : '')
+    })
+    const program = example('llm-relay', [upstream.url, 'small', '0'])
+    const [url] = await until(() => /http:\S+/.exec(program.stdout))
+    const reply = sse(`${url}/?prompt=Hi`, { reconnect: 'never' })
+    expect(dataOf(await collect(reply))).to.deep.equal(['a\nb', '[DONE]'])
+    expect((await collect(reply)).map(({ event }) => event)).to.deep.equal(['message', 'error'])
+    await collect(reply, 1)
+    await until(() => responses[2].destroyed)
   })
 
   it('change-feed resumes from a JSON id after a kill', async () => {

@@ -7,7 +7,7 @@ import { startRedis } from '../interop/daemons.js'
 import { afterTest } from '../support/cleanup.js'
 import { range, scratchFolder, until } from '../support/helpers.js'
 import { start, startScript } from '../support/programs.js'
-import { stoppedServer } from '../support/servers.js'
+import { feed, HTTP1, stoppedServer } from '../support/servers.js'
 import { project, tarball } from './project.js'
 import { samplesOf } from '../../.ci/pages.js'
 import { useBrowser } from './site.js'
@@ -55,12 +55,28 @@ describe('the README', () => {
 describe('the guide', () => {
   const openTab = useBrowser('Chromium')
 
-  it('to an LLM reply prints a whole one, and fails on half of one', async () => {
-    const { commands, run } = await followUpToServer('docs/guide-llm.md')
-    const [whole, half] = await Promise.all(commands.map((command) => run(command).exited))
+  it('to an LLM reply prints a whole one, and fails on half of one, or in the server's own words', async () => {
+    const { cwd, url, commands, run } = await followUpToServer('docs/guide-llm.md')
+    const [whole, half, failed] = await Promise.all(commands.map((command) => run(command).exited))
     expect(whole).to.include({ status: 0, stdout: 'You said: Hello there \n' })
     expect(half).to.include({ status: 1, stdout: 'You said: Please ' })
     expect(half.stderr).to.match(/^\ndropped: .*ended before/)
+    expect(failed).to.include({ status: 1, stdout: 'You said: Please ', stderr: '\nfailed: Overloaded \n' })
+
+    const program = await readFile(join(cwd, 'ask.mjs'), 'utf8')
+    for (const block of [
+      'event: error\ndata: {"type":"error","error":{"message":"Overloaded"}}\n\n',
+      'event: error\ndata: {"message":"Overloaded"}\n\n',
+      'event: error\ndata: Overloaded\n\n',
+      'data: {"error":"Overloaded"}\n\ndata: [DONE]\n\n',
+      'error: {"message":"Overloaded"}\n\ndata: [DONE]\n\n',
+      '{"error":{"message":"Overloaded"}}',
+    ]) {
+      const other = await HTTP1.serve((_, response) => feed(response).end(`data: {"usage":{}}\n\n${block}`))
+      await writeFile(join(cwd, 'ask.mjs'), program.replace(url, other.url))
+      const { status, stderr } = await run(commands[0]).exited
+      expect([status, /^\nfailed: .*Overloaded/.test(stderr)], stderr).to.deep.equal([1, true])
+    }
   })
 
   it('to a change feed stores each change once, through a restart, a move to Redis, a change of replica and a server that forgets', async () => {
