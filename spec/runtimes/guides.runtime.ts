@@ -55,7 +55,7 @@ describe('the README', () => {
 describe('the guide', () => {
   const openTab = useBrowser('Chromium')
 
-  it('to an LLM reply prints a whole one, and fails on half of one, or in the server's own words', async () => {
+  it("to an LLM reply prints a whole one, and fails on half of one, or in the server's own words", async () => {
     const { cwd, url, commands, run } = await followUpToServer('docs/guide-llm.md')
     const [whole, half, failed] = await Promise.all(commands.map((command) => run(command).exited))
     expect(whole).to.include({ status: 0, stdout: 'You said: Hello there \n' })

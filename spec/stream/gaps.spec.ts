@@ -271,7 +271,7 @@ describe('resync', () => {
       const { conn, server } = await script(blocks(1, 3))
       const [checkpoint, stop, called] = [recordingCheckpoint('0'), new AbortController(), gate()]
       const resync = (_, signal) =>
-        new Promise((resolve) => called.open((signal.onabort = () => resolve('9')) && signal))
+        new Promise((resolve) => called.open(Object.assign(signal, { onabort: () => resolve('9') })))
       const seen = watch(conn.sse('/', { checkpoint, sequence: 'consecutive', stopSignal: stop.signal, resync }))
       const signal = await called.opened
       await {
