@@ -1,6 +1,6 @@
 import type { Bytes } from '#runtime'
 import type { Delivery, Inlet } from '../delivery/delivery.js'
-import { closedError, hasCode, invalid, ShotgunError, toError } from '../errors.js'
+import { closedError, invalid, ShotgunError, toError } from '../errors.js'
 import { discardUnsent, isSpent } from '../http/streamed-body.js'
 import { isSafe, type StreamState, type Transport } from '../http/transport.js'
 import type { StreamNoticeBody } from '../notices.js'
@@ -14,12 +14,10 @@ import type { BodyFormat, BodyParser } from './body-parser.js'
 import { canResend, checkResumable, feedUrl, requestFor, type StreamConfig } from './config.js'
 import { EventReader, type ReaderOwner } from './event-reader.js'
 import type { Gap } from './options.js'
-import { PageRules, type PageTenant, type SuspendReason } from './page-rules.js'
+import { PageRules, type StreamInPage, type SuspendReason } from './page-rules.js'
 import { Resyncer, type ResyncListener } from './resyncer.js'
-import { nextStep, readRetryAfter, type Step } from './retry.js'
-
-/** An attempt that stays open for this long counts as progress, even on a feed with nothing to say. */
-const HEALTHY_AFTER = 30_000
+import { RetryCounter } from './retry-counter.js'
+import { nextStep, type Step } from './retry.js'
 
 /**
  * ```text
@@ -70,12 +68,13 @@ export interface LifecycleOwner {
 }
 
 /** A stream's attempts, one after another, and the waits between them. */
-export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, ResyncListener {
+export class Lifecycle implements AttemptListener, ReaderOwner, StreamInPage, ResyncListener {
   readonly #config: StreamConfig
   readonly #transport: Transport
   readonly #owner: LifecycleOwner
   readonly #reader: EventReader
   readonly #parser: BodyParser
+  readonly #retries: RetryCounter
   readonly #resyncer: Resyncer | undefined
   readonly #shared: StreamState | undefined
   #page: PageRules | undefined
@@ -87,10 +86,6 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
   #windingDown = false
   /** Ends the wait that is under way. */
   #stopWaiting: (() => void) | undefined
-  /** Retries since the last progress. */
-  #failures = 0
-  /** What a gap has had sent with no delay since the last progress: a request without the id, or one from a new id. */
-  #askedAtOnce: 'without id' | 'from new id' | undefined
   /** Set from when the server has refused an id until a response opens without it. */
   #refusal: Gap | undefined
 
@@ -101,6 +96,7 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
     this.#owner = owner
     this.#reader = new EventReader(config, this)
     this.#parser = this.#reader.parser
+    this.#retries = new RetryCounter(config)
     this.#shared = config.base.overFetch && config.mode === 'sse' ? { idParam, idOf } : undefined
     this.#resyncer = resync && new Resyncer(resync, owner.delivery, owner.inContext, this)
   }
@@ -208,14 +204,14 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
   }
 
   onAttemptEnd(error: Error | undefined): void {
-    const { name, format, head } = this.#attempt!
+    const { name, format, head, openedAt } = this.#attempt!
     const { flushOnEnd, until } = this.#config.options
     this.#read(() => this.#parser.endBody(!error, flushOnEnd))
     // A callback may have cancelled or restarted the stream.
     if (this.#state !== 'attempting') return
     if (!error && format === 'json') return this.finish(undefined)
 
-    this.#noteHealth(error)
+    this.#retries.onAttemptOver(openedAt, error)
     if (this.#shared?.isHandover && !this.#windingDown) return this.#attemptWhenReady()
     if (until !== undefined) error ??= new ShotgunError('dropped', `${name} ended before its last event (until)`)
     this.#decide(error, head?.statusCode).catch((thrown) => this.finish(toError(thrown)))
@@ -249,7 +245,6 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
       return this.#end(error as Error)
     }
     const { delivery } = this.#owner
-    const isFirst = this.#askedAtOnce !== 'from new id'
     // However long `resync` has kept it open, this attempt has brought no progress.
     this.#attempt!.abort()
     this.#enter('restarting')
@@ -257,9 +252,8 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
     if (this.#shared) this.#shared.place = undefined
     delivery.advance((this.#parser.lastEventId = id))
     this.#lastError = this.#refusal = undefined
-    this.#askedAtOnce = 'from new id'
     if (this.#windingDown) this.windDown()
-    else if (isFirst) this.#attemptWhenReady()
+    else if (this.#retries.isFirst('from new id')) this.#attemptWhenReady()
     else this.#backOff(undefined)
     delivery.drain()
   }
@@ -311,7 +305,7 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
     this.#stopWaiting = undefined
     if (this.#attempt?.over !== false) return
     this.#attempt.abort()
-    this.#noteHealth(undefined)
+    this.#retries.onAttemptOver(this.#attempt.openedAt, undefined)
   }
 
   /** Returns whether it brought an event. One that waits behind a gap may yet be discarded, and so is no progress. */
@@ -328,17 +322,8 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
   }
 
   #onEvents(): void {
-    if (this.#config.backoff.resetAfter === undefined) this.#failures = 0
-    this.#askedAtOnce = undefined
+    this.#retries.onEvents()
     if (this.#state !== 'stopped') this.#owner.onItems()
-  }
-
-  /** An attempt is over, which may have stayed open for long enough to count as progress. */
-  #noteHealth(error: Error | undefined): void {
-    const { resetAfter = hasCode(error, 'idle_timeout') ? Infinity : HEALTHY_AFTER } = this.#config.backoff
-    if (Date.now() - this.#attempt!.openedAt < resetAfter) return
-    this.#failures = 0
-    this.#askedAtOnce = undefined
   }
 
   async #decide(error: Error | undefined, statusCode: number | undefined): Promise<void> {
@@ -385,25 +370,14 @@ export class Lifecycle implements AttemptListener, ReaderOwner, PageTenant, Resy
       ...(error && { error }),
     }
     this.#parser.lastEventId = ''
-    if (this.#askedAtOnce) return this.#backOff(error as ShotgunError | undefined)
-    this.#askedAtOnce = 'without id'
-    this.#wait(0, error as ShotgunError | undefined)
+    if (this.#retries.isFirst('without id')) this.#wait(0, error as ShotgunError | undefined)
+    else this.#backOff(error as ShotgunError | undefined)
   }
 
   #backOff(error: ShotgunError | undefined): void {
-    const { backoff, rules } = this.#config
-    if (this.#failures >= backoff.attempts) {
-      const gaveUp = `${this.#attempt!.name} made no progress in ${backoff.attempts} retries (backoff.attempts)`
-      const reason = this.#askedAtOnce ? 'It met another gap after resync' : 'The server ended the response'
-      return this.finish(
-        new ShotgunError('retries_exhausted', `${gaveUp}. ${error?.message ?? reason}`, { cause: error }),
-      )
-    }
-    const retryAfter = readRetryAfter(error?.headers?.['retry-after'], Date.now())
-    this.#wait(
-      rules.retryDelay(backoff, this.#failures++, { retry: this.#parser.retry, retryAfter }, Math.random()),
-      error,
-    )
+    const delay = this.#retries.next(this.#attempt!.name, error, this.#parser.retry)
+    if (typeof delay === 'number') this.#wait(delay, error)
+    else this.finish(delay)
   }
 
   #wait(delay: number, error: ShotgunError | undefined): void {

@@ -8,8 +8,8 @@ const THAW_WAIT = 2000
 
 export type SuspendReason = 'frozen' | 'cached' | 'hidden'
 
-/** The stream that lives in the page. */
-export interface PageTenant extends Pick<PageListener, 'onPageChange'> {
+/** What these rules need of a stream. */
+export interface StreamInPage extends Pick<PageListener, 'onPageChange'> {
   readonly canReconnect: boolean
   readonly lastEventId: string
   /** Whether its latest attempt has had a response. */
@@ -20,20 +20,20 @@ export interface PageTenant extends Pick<PageListener, 'onPageChange'> {
 /** What the life of a page means for one stream. */
 export class PageRules {
   readonly #config: StreamConfig
-  readonly #stream: PageTenant
+  readonly #stream: StreamInPage
   readonly #page: PageWatcher
   /** Set until the stream has opened, if a navigation could end it. */
   navigation: NavigationWatcher | undefined
 
   /** Gives nothing where there is no page. */
-  static start(config: StreamConfig, stream: PageTenant): PageRules | undefined {
+  static start(config: StreamConfig, stream: StreamInPage): PageRules | undefined {
     const listener = { onPageChange: () => stream.onPageChange(), onThaw: () => rules!.#onThaw() }
     const page = PageWatcher.start(listener, config.options.hiddenTimeout)
     const rules: PageRules | undefined = page && new PageRules(config, stream, page)
     return rules
   }
 
-  private constructor(config: StreamConfig, stream: PageTenant, page: PageWatcher) {
+  private constructor(config: StreamConfig, stream: StreamInPage, page: PageWatcher) {
     this.#config = config
     this.#stream = stream
     this.#page = page
