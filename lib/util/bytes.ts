@@ -25,7 +25,7 @@ export function copyOf(bytes: Uint8Array): Bytes {
 
 /** For bytes that go to a user. The memory behind a view may hold other responses, which a clone would carry along. */
 export function withOwnMemory(bytes: Bytes): Bytes {
-  return bytes.byteLength === bytes.buffer.byteLength ? bytes : copyOf(bytes)
+  return bytes !== EMPTY && bytes.byteLength === bytes.buffer.byteLength ? bytes : copyOf(bytes)
 }
 
 /** UTF-8 as text, with any byte-order mark kept. */

@@ -6,6 +6,14 @@ import { FETCH, overEachTransport } from '../support/servers.js'
 const spareMemory = (pieces) => pieces.map(({ buffer, length }) => buffer.byteLength - length).filter(Boolean)
 
 overEachTransport('the bytes that a user gets', (transport) => {
+  it('can be transferred, also if there are none', async () => {
+    const { conn } = await transport.setUp(({ url }, response) => response.end(url.slice(1)))
+    for (const text of ['', 'abc', '']) {
+      const { body } = await conn.get(`/${text}`)
+      expect(String(Buffer.from(structuredClone(body, { transfer: [body.buffer] })))).to.equal(text)
+    }
+  })
+
   it('have nothing else in their memory', async () => {
     const { conn } = await transport.setUp(async ({ url }, response) => {
       if (url === '/gzip') return response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync('abc'))

@@ -2,7 +2,7 @@ import { runtime } from '#runtime'
 import type { Applicant, Reservation } from '../../delivery/checkpoint.js'
 import { messageOf, ShotgunError } from '../../errors.js'
 import { ignorable, noop } from '../../util/async.js'
-import { delay, startBackgroundTimer, startTimer, type Timer } from '../../util/timers.js'
+import { Deadline, delay, startBackgroundTimer, startTimer, type Timer } from '../../util/timers.js'
 import type { RedisStore, Stored } from './redis-store.js'
 
 /** How often a standby asks, so that it takes over within a second. */
@@ -40,6 +40,7 @@ export class RedisLease implements Reservation {
   #expiresAt = Infinity
   #renewal: Timer
   #expiry: Timer
+  #silence: Deadline | undefined
   /** One command at a time, so that none is left waiting in the client behind another, to arrive out of turn. */
   #turn: Promise<unknown> = Promise.resolve()
   #lastError: unknown
@@ -177,11 +178,10 @@ export class RedisLease implements Reservation {
   #watchSilence(): void {
     const { lease, key } = this.#store
     const limit = Math.max(lease, 2 * STANDBY_INTERVAL)
-    clearTimeout(this.#expiry)
-    this.#expiry = startTimer(limit, () => {
+    this.#silence?.cancel()
+    this.#silence = new Deadline(limit, () => {
       if (!this.#store.hasAnswered) return this.lose(`could not be asked for within ${limit} ms`)
-      // After the process has stood still, an answer may be on its way.
-      this.#expiry = startTimer(limit, () => {
+      this.#silence = new Deadline(limit, () => {
         const problem =
           this.#lastError === undefined
             ? 'gets no answer from Redis'
@@ -237,6 +237,7 @@ export class RedisLease implements Reservation {
   }
 
   #clearTimers(): void {
+    this.#silence?.cancel()
     clearTimeout(this.#renewal)
     clearTimeout(this.#expiry)
   }

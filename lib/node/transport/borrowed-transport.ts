@@ -28,7 +28,9 @@ export class BorrowedTransport extends SocketTransport {
 
   private constructor(context: Omit<Context, 'transport'>, settings: Settings, key: string) {
     const pool = { ...settings.pool, minConnections: 0, connectionTtl: Math.min(settings.pool.connectionTtl, MAX_IDLE) }
-    super(context, { ...settings, pool })
+    // It may outlive this call by far, and so keeps none of its headers, body or callbacks.
+    const forSockets = Object.fromEntries([...SOCKET_OPTIONS, 'timeout' as const].map((name) => [name, settings[name]]))
+    super(context, { ...forSockets, pool } as Settings)
     this.#key = key
   }
 

@@ -30,6 +30,20 @@ overEachTransport(
       expect(server.requests[1].headers).not.to.have.any.keys('x-a', 'cookie', 'authorization')
     })
 
+    it('read a streamed body in their own context, on the socket of another', async () => {
+      const server = await transport.serve((request, response) =>
+        request.toArray().then(() => reply(request, response)),
+      )
+      const [tenant, contexts] = [new AsyncLocalStorage(), []]
+      afterTest(() => tenant.disable())
+      async function* body() {
+        for (const part of 'ab') yield (contexts.push(tenant.getStore()), part)
+      }
+      for (const name of ['first', 'second'])
+        await tenant.run(name, ask, server.url, { ...transport.options, json: undefined, body: body() })
+      expect([server.accepted, contexts]).to.deep.equal([1, ['first', 'first', 'second', 'second']])
+    })
+
     it('have a socket each while they run', async () => {
       const server = await transport.serve((_, response) => feed(response, 'data: a\n\n'))
       const all = [1, 2, 3].map(() => watch(sse(server.url, { ...transport.options, pool: { maxConnections: 1 } })))
