@@ -244,9 +244,23 @@ describe('tabs that share a feed', () => {
     expect(server.responses.size).to.equal(2)
   })
 
+  it('keep a response for as long as a tab on it is in doubt of its place', async () => {
+    const { follow, pass, send } = setUp(clock, { block: (n) => `${n % 3 ? '' : `id: ${n}\n`}data: ${n}\n\n` })
+    send(6)
+    await pass(100, follow({ lastEventId: '6' }))
+    await pass(150, follow({ lastEventId: '3' }))
+    const slow = follow({ lastEventId: '3' })
+    await pass(100)
+    slow.stall()
+    for (const count of [5, 3, 3, 1]) await pass(60, send(count))
+    await pass(5000)
+    await pass(5000, slow.go())
+    expect(slow.data).to.deep.equal(upTo(18).slice(3))
+  })
+
   it('have one tab of ten replace a holder that hangs', async () => {
     for (let seed = 1; seed <= 10; seed++) {
-      const { server, follow, leader, pass, send, stopAll } = setUp(clock, { seed })
+      const { server, browser, follow, leader, pass, send, stopAll } = setUp(clock, { seed })
       const readers = upTo(10).map(() => follow())
       send(1)
       await pass(2000)
@@ -255,6 +269,7 @@ describe('tabs that share a feed', () => {
       send(1)
       await pass(10_000)
       expect([server.requests, readers.filter(({ data }) => data.length === 2).length]).to.deep.equal([[null, '1'], 9])
+      expect(browser.steals).to.have.length(1)
       await pass(4000, stopAll())
     }
   })
@@ -292,6 +307,13 @@ describe('tabs that share a feed', () => {
 })
 
 describe('the recent blocks', () => {
+  it('are not given from their start to a tab that has had an event since they were asked for', () => {
+    const clock = fakeClock()
+    const recent = new RecentBlocks({ id: '5', seen: 'nothing', time: 0 })
+    const startsAt = (time) => recent.startsAt({ id: '5', seen: 'more', time })
+    expect([startsAt(clock.now), startsAt(clock.now + 1)]).to.deep.equal([true, false])
+  })
+
   it('know where the first that is kept begins, once older ones have gone', () => {
     const position = (id) => ({ id, seen: 'the id', time: 1 })
     const recent = new RecentBlocks({ id: '', seen: 'nothing', time: 0 })

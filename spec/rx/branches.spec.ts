@@ -141,6 +141,15 @@ describe('a checkpoint', () => {
     })
   }
 
+  it('reports a failure that was still waiting behind work when the pipe ended', async () => {
+    const { events, checkpoint } = await serveHistory(3)
+    const failed = gate()
+    checkpoint.save = () => Promise.reject(new Error('full', failed.open()))
+    const work = (event) => (event.id === '1' ? event : failed.opened.then(soon))
+    const seen = watch(events().pipe(mapAsync(work), rx.take(2)))
+    expect((await until(() => seen.error ?? seen.completed)).code).to.equal('checkpoint')
+  })
+
   const later = (outcome) => () => soon().then(outcome)
   const RUNS_AHEAD = {
     'work that fails': () => rx.concatMap(later(() => expect.fail())),

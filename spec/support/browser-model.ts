@@ -1,7 +1,7 @@
 // A model of a browser's tabs, locks and channels, on sinon's clock. `random` decides how long each message takes.
 
 export function modelBrowser(fetchFor, random) {
-  const [channels, locks] = [new Set(), new Map()]
+  const [channels, locks, steals] = [new Set(), new Map(), []]
 
   function grant(lock) {
     if (lock.holder || lock.queue.length === 0) return
@@ -55,6 +55,7 @@ export function modelBrowser(fetchFor, random) {
             const request = { tab, hold, resolve, reject }
             const { holder } = lock
             if (state === 'crashed') return
+            if (steal) steals.push(name)
             if (steal && holder)
               holder.tab.later(() => holder.reject(new DOMException('stolen', 'AbortError')), (lock.holder = undefined))
             lock.queue[steal ? 'unshift' : 'push'](request)
@@ -95,6 +96,7 @@ export function modelBrowser(fetchFor, random) {
     openTab,
     post,
     channels,
+    steals,
     leader: () => [...locks.values()].find(({ holder }) => holder)?.holder.tab,
   }
 }
