@@ -258,6 +258,27 @@ describe('tabs that share a feed', () => {
     expect(slow.data).to.deep.equal(upTo(18).slice(3))
   })
 
+  it('go on sharing with a tab whose lock was stolen before it knew that it had it', async () => {
+    const { server, follow, pass, send } = setUp(clock, { seed: 0 })
+    const [frozen, other] = [follow(), follow()]
+    frozen.freeze(false)
+    await pass(50)
+    frozen.freeze(true)
+    await pass(5000, send(1))
+    await pass(5000, frozen.thaw())
+    expect([frozen.data, other.data, server.responses.size]).to.deep.equal([[1], [1], 1])
+  })
+
+  it('are not misled by a deposed holder that still gets messages', async () => {
+    const { follow, pass, send } = setUp(clock, { seed: 0 })
+    const [deposed, ...others] = [follow(), follow(), follow()]
+    await pass(4000)
+    await pass(4000, deposed.freeze(false))
+    await pass(5, deposed.freeze(true))
+    await pass(5000, send(29))
+    for (const { data } of others) expect(data).to.deep.equal(upTo(29))
+  })
+
   it('have one tab of ten replace a holder that hangs', async () => {
     for (let seed = 1; seed <= 10; seed++) {
       const { server, browser, follow, leader, pass, send, stopAll } = setUp(clock, { seed })

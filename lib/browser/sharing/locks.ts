@@ -20,9 +20,14 @@ export function requestLock(tab: Tab, name: string, listener: LockListener, stea
       if (signal.aborted) resolve()
       else listener.onHeld()
     })
-  new Promise((resolve) => resolve(tab.locks.request(name, steal ? { steal } : { signal }, hold))).catch(() => {
-    if (!signal.aborted) listener[release === noop ? 'onRefused' : 'onLost']?.()
-  })
+  new Promise((resolve) => resolve(tab.locks.request(name, steal ? { steal } : { signal }, hold))).catch(
+    (error: Error) => {
+      if (signal.aborted) return
+      // It may be stolen before `hold` has been called.
+      controller.abort()
+      listener[error.name === 'AbortError' ? 'onLost' : 'onRefused']?.()
+    },
+  )
   return () => {
     controller.abort()
     release()

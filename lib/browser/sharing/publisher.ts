@@ -1,7 +1,7 @@
 import { noop } from '../../util/async.js'
 import type { BlockReader } from './block-reader.js'
 import type { Ending, Message, MessageOf, Position } from './messages.js'
-import { SILENT_TICKS } from './publisher-link.js'
+import { SILENT_TICKS, TICK } from './publisher-link.js'
 import { RecentBlocks } from './recent-blocks.js'
 import { openChannel, uniqueName, type Channel, type Tab } from './tab.js'
 
@@ -36,6 +36,7 @@ export class Publisher {
   readonly #recent: RecentBlocks
   #reader: BlockReader | undefined
   #openedAt = Infinity
+  #tickedAt = Date.now()
   #reading = false
   #cancelTimer = noop
   #stopped = false
@@ -47,6 +48,8 @@ export class Publisher {
     this.#onStopped = onStopped
     this.#recent = new RecentBlocks(start)
     this.#everyone = openChannel(tab, key, (message) => {
+      // A frozen tab may get messages though its timers stand still. By now it may have been deposed.
+      if (Date.now() - this.#tickedAt > (SILENT_TICKS - 1) * TICK) return
       if (message.type === 'join' && message.slot === slot) this.#onJoin(message.subscriber)
       else if (message.type === 'probe' && message.slot > slot) this.#onProbe(message)
     })
@@ -62,6 +65,7 @@ export class Publisher {
 
   /** A subscriber that is silent has crashed, or will join again. */
   onTick(): void {
+    this.#tickedAt = Date.now()
     for (const [name, member] of this.members) if (++member.silentTicks > 2 * SILENT_TICKS) this.#forget(name)
   }
 

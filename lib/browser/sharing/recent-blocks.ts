@@ -48,9 +48,12 @@ export class RecentBlocks {
     return seq >= this.#beforeFirst && seq <= this.last
   }
 
-  /** Whether the whole response is kept, and answers a request that a stream at this position could have made itself. */
-  startsAt({ id, time }: Position): boolean {
-    return this.has(0) && id === this.#request.id && time <= this.#request.time
+  /**
+   * Whether the whole response is kept, and answers a request that a stream at this position could have made itself.
+   * If that has had events after the id, an older response may have those too, where a new one would not.
+   */
+  startsAt({ id, seen, time }: Position): boolean {
+    return this.has(0) && id === this.#request.id && (seen !== 'more' || time <= this.#request.time)
   }
 
   /** The number of the block that a stream at this position has had last, if that is kept and there is no doubt. */

@@ -105,6 +105,7 @@ export class Subscriber implements LockListener, LinkListener {
 
   onLost(): void {
     this.#publisher?.stop()
+    this.#handOver()
   }
 
   onRefused(): void {
