@@ -48,8 +48,9 @@ export class PendingEvents implements Progress {
   /** Set if the stream has a checkpoint. */
   writer: CheckpointWriter | undefined
   stopSignal: AbortSignal | undefined
-  /** In the order of delivery. */
-  readonly #inOrder = new LinkedList<Receipt>()
+  /** The held events in the order of delivery. A loop holds one at a time, which needs no node of a list. */
+  #first: Receipt | undefined
+  readonly #later = new LinkedList<Receipt>()
   /** Drained after each release. */
   readonly #queue: { drain(): void }
   /** The earliest event that will never be done. */
@@ -62,7 +63,7 @@ export class PendingEvents implements Progress {
   }
 
   get oldest(): Receipt | undefined {
-    return this.#inOrder.first?.value
+    return this.#first ?? this.#later.first?.value
   }
 
   get position(): string {
@@ -98,7 +99,8 @@ export class PendingEvents implements Progress {
     if (typeof kind === 'function') this.#flushes.add(kind)
     else this.#countHolds(kind, 1)
     if (receipt.holds++ > 0) return
-    receipt.node = this.#inOrder.add(receipt)
+    if (this.oldest) receipt.node = this.#later.add(receipt)
+    else this.#first = receipt
     this.#countEvent(receipt, 1)
   }
 
@@ -106,7 +108,8 @@ export class PendingEvents implements Progress {
     if (typeof kind === 'function') this.#flushes.delete(kind)
     else this.#countHolds(kind, -1)
     if (--receipt.holds === 0) {
-      this.#inOrder.remove(receipt.node!)
+      if (receipt === this.#first) this.#first = undefined
+      else this.#later.remove(receipt.node!)
       this.#countEvent(receipt, -1)
     }
     this.#queue.drain()
