@@ -25,11 +25,12 @@ export function fromDelivery<T>(open: (inContext: InContext) => Delivery): (subs
     const startedAt = Date.now()
     let isEmpty = true
     const next = (value: T): void => subscriber.next(value)
+    // A loop's body runs in a promise continuation, which has its own context.
+    const entersContext = subscriber instanceof LoopEnd || subscriber instanceof ObserverEnd
     const consumer: Consumer = {
       take({ value }) {
         isEmpty = false
-        // A loop's body runs in a promise continuation, which has its own context.
-        if (subscriber instanceof LoopEnd) next(value as T)
+        if (entersContext) next(value as T)
         else inContext(next, value as T)
       },
       end(error) {

@@ -46,10 +46,7 @@ export class ChunkReader {
     let dataEnd = 0
 
     while (at < length && !this.end && !this.#trailerLines) {
-      if (this.#left === 0) {
-        at = this.#readSize(read, at)
-        continue
-      }
+      if (this.#left === 0) at = this.#readSize(read, at)
       const count = Math.min(this.#left - 2, length - at)
       if (count > 0) {
         if (!this.#joins) this.#onData(read.subarray(at, at + count))
@@ -60,6 +57,10 @@ export class ChunkReader {
         }
         at += count
         this.#left -= count
+      }
+      if (this.#left === 2 && read[at] === CR && read[at + 1] === LF) {
+        this.#left = 0
+        at += 2
       }
       for (; this.#left > 0 && at < length; this.#left--) {
         if (read[at++] !== (this.#left === 2 ? CR : LF)) this.end = 'corrupt'
