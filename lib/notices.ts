@@ -27,6 +27,8 @@ export type TextNotice =
   | { type: 'comment'; text: string }
   /** A block with no data, and with a name or a line that the standard does not know. */
   | { type: 'ignored'; raw: string }
+  /** The lines of an event that the standard does not know. The event follows without them. */
+  | { type: 'unknown_field'; raw: string }
   /** The response ended inside a block, which was discarded. */
   | { type: 'incomplete'; raw: string }
 

@@ -9,10 +9,10 @@ import { bodyText, ByteBuffer, LONGEST_TEXT, withOwnMemory } from '../util/bytes
 /** How the body of a response is read: as it comes, as an event stream, or as one JSON text. */
 export type BodyFormat = 'binary' | 'sse' | 'json'
 
-/** A line that has no effect in a block without data: any but a comment, a valid id or a valid retry. */
-const SAYS_MORE = /(^|[\r\n])(?![\r\n:]|(id(:[^\0\r\n]*)?|retry: ?\d+)([\r\n]|$))/
-
-const EVENT_LINE = /(^|[\r\n])event([:\r\n]|$)/
+/** A comment, a valid id or a valid retry. */
+const NEEDS_NO_DATA = /^(:|(id(:[^\0]*)?|retry: ?\d+)?$)/
+const NAME_LINE = /^event(:|$)/
+const DATA_LINE = /^data(:|$)/
 
 export interface BodySink {
   /**
@@ -102,10 +102,7 @@ export class BodyParser implements BlockSink {
   onBlock(text: string, closing: number, size: number): void {
     const fields = readBlock(text)
     const raw = text.slice(0, -closing)
-    if (fields.events.length === 0 && this.#emptyEvents && EVENT_LINE.test(raw)) {
-      fields.events.push({ event: fields.name, data: '', id: fields.id })
-    }
-    if (fields.events.length === 0 && SAYS_MORE.test(raw)) this.#sink.onText({ type: 'ignored', raw })
+    if (fields.events.length === 0 || fields.hasUnknown || raw.includes('\0')) this.#checkLines(raw, fields)
     // The framer has told of them.
     fields.comments = []
     this.#pass(fields, [raw], text, characterWidth(text.length, size))
@@ -114,6 +111,19 @@ export class BodyParser implements BlockSink {
 
   onComment(text: string): void {
     this.#sink.onText({ type: 'comment', text })
+  }
+
+  /** Tells of the lines of a block that have no effect. With `emptyEvents` it makes an event of a name. */
+  #checkLines(raw: string, { events, name, id }: ReturnType<typeof readBlock>): void {
+    const lines = raw.split(/\r\n?|\n/).filter((line) => !NEEDS_NO_DATA.test(line))
+    if (events.length === 0 && this.#emptyEvents && lines.some((line) => NAME_LINE.test(line))) {
+      events.push({ event: name, data: '', id })
+    }
+    const unused = events.length === 0 ? lines : lines.filter((line) => !NAME_LINE.test(line) && !DATA_LINE.test(line))
+    if (unused.length === 0) return
+    this.#sink.onText(
+      events.length === 0 ? { type: 'ignored', raw } : { type: 'unknown_field', raw: unused.join('\n') },
+    )
   }
 
   #pass(

@@ -49,7 +49,10 @@ describe('reading an event stream', () => {
     comments: [': hi\ndata: a\n\n', [{ type: 'comment', text: 'hi' }, message('a', ': hi\ndata: a')]],
     'a comment that no blank line follows': [':ping\n', [{ type: 'comment', text: 'ping' }]],
     'a block of unknown fields': ['error: no\n{"a":1}\n\n', [{ type: 'ignored', raw: 'error: no\n{"a":1}' }]],
-    'an unknown field beside data': ['x: 1\ndata: a\n\n', [message('a', 'x: 1\ndata: a')]],
+    'an unknown field beside data': [
+      'x: 1\ndata: a\n\n',
+      [{ type: 'unknown_field', raw: 'x: 1' }, message('a', 'x: 1\ndata: a')],
+    ],
     'an unfinished block': ['id: 9\ndata: a\n', [{ type: 'incomplete', raw: 'id: 9\ndata: a\n' }]],
   }
   for (const [name, [wire, expected]] of Object.entries(CASES)) {

@@ -163,3 +163,15 @@ describe('what a server sends that is no event', () => {
     })
   }
 })
+
+describe('the lines of an event that have no effect', () => {
+  it('are told of, as when a server forgets data: on further lines', async () => {
+    const { conn } = await HTTP1.setUp((_, response) =>
+      feed(response).end('event: a\ndata: {\n"a": 1\n}\n\nid: \0\ndata: b\n\n'),
+    )
+    const log = []
+    const onNotice = ({ type, raw }) => type === 'unknown_field' && log.push(raw)
+    await conn.sse('/', { reconnect: 'never', onNotice }).forEach(({ data }) => log.push(data))
+    expect(log).to.deep.equal(['"a": 1\n}', '{', 'id: \0', 'b'])
+  })
+})
