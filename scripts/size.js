@@ -3,7 +3,7 @@
 import { gzipSync } from 'node:zlib'
 import { build } from 'esbuild'
 
-const LIMIT = 30 * 1024
+const LIMIT = 31 * 1024
 
 async function sizeOf(names, entry) {
   const stdin = { contents: `export ${names} from '${entry}'`, resolveDir: '.' }

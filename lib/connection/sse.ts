@@ -10,7 +10,7 @@ import type { Platform } from './client.js'
 import { readUrl } from './location.js'
 import type { CommonOptions } from './options.js'
 
-/** Starts a stream on a connection of its own, which is closed afterwards. The options must have been checked. */
+/** Starts a stream on a client of its own, which gives up its sockets afterwards. The options must have been checked. */
 export function startAlone(
   platform: Platform,
   url: unknown,
