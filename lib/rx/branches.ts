@@ -3,12 +3,12 @@
 import type { Receipt } from '../delivery/pending-events.js'
 import { abandon, fail, listOf, release, type Receipts } from '../delivery/receipts.js'
 import { noop } from '../util/async.js'
-import { afterVisits, type Step } from './visit.js'
+import { afterVisits, type PipeStage } from './visit.js'
 
 interface Branch {
   /** The end of the pipe that feeds the Subject. */
-  readonly fork: Step
-  readonly first: Step
+  readonly fork: PipeStage
+  readonly first: PipeStage
 }
 
 type Branched = Receipt & { branches?: Branch[] }
@@ -19,9 +19,9 @@ export function noteBranch(receipts: Receipts, branch: Branch): void {
 
 /** `stage` has left without finishing these events. They fail, unless a branch beside its own stays and `counts`. */
 export function failUnlessBranchStays(
-  stage: Step,
+  stage: PipeStage,
   receipts: Receipts | undefined,
-  counts: (other: Step) => boolean,
+  counts: (other: PipeStage) => boolean,
 ): void {
   for (const receipt of listOf(receipts) as Branched[]) {
     const { branches } = receipt
@@ -35,7 +35,7 @@ export function failUnlessBranchStays(
   }
 }
 
-function anotherStays(stage: Step, branches: Branch[], counts: (other: Step) => boolean): boolean {
+function anotherStays(stage: PipeStage, branches: Branch[], counts: (other: PipeStage) => boolean): boolean {
   if (wayFrom(stage).some(({ failed }) => failed)) return false
   return branches
     .filter(({ first }) => first.closed && wayFrom(first).includes(stage))
@@ -48,6 +48,6 @@ function anotherStays(stage: Step, branches: Branch[], counts: (other: Step) => 
 }
 
 /** A stage, and those after it up to the end of its pipe. */
-function wayFrom(stage: Step): Step[] {
+function wayFrom(stage: PipeStage): PipeStage[] {
   return stage.destination ? [stage, ...wayFrom(stage.destination)] : [stage]
 }

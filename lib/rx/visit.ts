@@ -1,18 +1,18 @@
-import { isSingle, withReceipts, type Receipts } from '../delivery/receipts.js'
+import { isSingle, listOf, withReceipts, type Receipts } from '../delivery/receipts.js'
 import { soon } from '../util/async.js'
 import { sharedByBuilds } from '../util/globals.js'
 
 /** A stage, as its place in a pipe. */
-export interface Step {
+export interface PipeStage {
   readonly pipe: object
-  readonly destination: Step | undefined
+  readonly destination: PipeStage | undefined
   readonly closed: boolean
   readonly failed: boolean
 }
 
 /** One call of a stage's `next`, with a value that a checkpoint depends on. */
 export interface Visit {
-  readonly stage: Step
+  readonly stage: PipeStage
   readonly receipts: Receipts
   /** A later stage has taken the value, and has stayed. */
   passedOn: boolean
@@ -49,7 +49,7 @@ export function visitBefore(receipts: Receipts | undefined): Visit | undefined {
   const { visit } = active
   if (!visit || visit.receipts === receipts) return visit
   // The events of one value travel together, so the first can stand for them all.
-  const event = isSingle(visit.receipts) ? visit.receipts : visit.receipts[0]!
+  const event = listOf(visit.receipts)[0]!
   return !isSingle(receipts) && receipts?.includes(event) ? visit : undefined
 }
 

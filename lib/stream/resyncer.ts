@@ -10,6 +10,7 @@ export interface ResyncListener {
   onResyncedTo(id: string): void
   /** What was waiting has gone to the queue, as far as the next gap. It `hadEvents` if there were any among it. */
   onResynced(hadEvents: boolean): void
+  /** The listener is to end the stream, and so call `stop`. */
   onResyncFailed(error: Error): void
 }
 
@@ -109,7 +110,6 @@ export class Resyncer implements Inlet {
       if (id !== undefined && typeof id !== 'string') throw invalid('resync must return a string or nothing')
     } catch (error) {
       if (signal.aborted) return
-      this.#discard()
       return this.#listener.onResyncFailed(toError(error))
     }
     if (signal.aborted) return

@@ -22,7 +22,7 @@ export function sharedFetch(name: string): Fetch {
   aName(name, 'The name of a sharedFetch')
   return async (url, init = {}) => {
     const locks = browser.navigator?.locks as Tab['locks'] | undefined
-    if (!locks || !hasChannels() || !asksForEvents(init)) return globalFetch()(url, init)
+    if (!locks || !asksForEvents(init) || !hasChannels()) return globalFetch()(url, init)
     const tab: Tab = {
       locks,
       fetch: (url, init) => fetch(url, init),

@@ -53,7 +53,7 @@ export class Subscriber implements LockListener, LinkListener {
   constructor(tab: Tab, call: Call) {
     const { id, stream } = call
     const last = stream?.place as Place | undefined
-    const place: Place = last?.position.id === id ? last : { position: { id, seen: 'nothing', time: 0 } }
+    const place: Place = last?.position.id === id ? last : { position: startAt(id) }
     this.#tab = tab
     this.#call = call
     this.#place = { position: place.position, cursor: id === '' ? undefined : place.cursor }
@@ -83,7 +83,7 @@ export class Subscriber implements LockListener, LinkListener {
     if (this.#hasHead) return this.#handOver()
     this.#stopEvicting()
     const { key, id, stream } = this.#call
-    const start: Position = { id, seen: 'nothing', time: 0 }
+    const start = startAt(id)
     const controller = new AbortController()
     let isUnshared = false
     const publisher = (this.#publisher = new Publisher(this.#tab, key, this.#link.slot, start, () => {
@@ -207,4 +207,9 @@ export class Subscriber implements LockListener, LinkListener {
     this.close()
     this.#call.onEnding(ending)
   }
+}
+
+/** The position of a request that resumes from `id`, before any event has come. */
+function startAt(id: string): Position {
+  return { id, seen: 'nothing', time: 0 }
 }

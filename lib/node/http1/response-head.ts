@@ -129,9 +129,10 @@ function finalHead(request: Asked, version: string, statusCode: number, fields: 
   const isFramedTwice = hasBody && 'transfer-encoding' in headers && lengths.length > 0
   const inDoubt =
     isFramedTwice || (statusCode === 204 && namesBody) || (version === '1.0' && 'transfer-encoding' in headers)
-  const options = [...splitList(headers.connection), ...splitList(request.headers.get('connection')?.[1])]
-  const staysOpen =
-    !options.includes('close') && (version === '1.1' || splitList(headers.connection).includes('keep-alive'))
+  const answered = splitList(headers.connection)
+  const asked = splitList(request.headers.get('connection')?.[1])
+  const closes = answered.includes('close') || asked.includes('close')
+  const staysOpen = !closes && (version === '1.1' || answered.includes('keep-alive'))
 
   const strict = fields.filter(([name]) => name !== 'content-length' && name !== 'transfer-encoding')
   if (length === 'chunked') strict.push(['transfer-encoding', 'chunked'])
